@@ -1,0 +1,7 @@
+"""`python -m bitrush`."""
+
+import sys
+
+from bitrush.cli import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""The mathematics: arrays, moments, designs and bit-exact detectors."""

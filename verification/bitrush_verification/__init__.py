@@ -1,0 +1,1 @@
+"""cocotb benches, the simulator runner and formal properties."""
