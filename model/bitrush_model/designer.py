@@ -1,0 +1,30 @@
+"""From a scenario to a design, in any mode."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from bitrush_model.design import Design
+from bitrush_model.errors import InputError
+from bitrush_model.scan import design_scan
+from bitrush_model.scenario import Scenario
+from bitrush_model.sequential import design_test
+
+if TYPE_CHECKING:
+    from bitrush_model.background import Background
+
+
+def make_design(scenario: Scenario, background: "Background | None" = None) -> Design:
+    """The design for a scenario, with a site's learned background as H0 if one is given."""
+    if background is not None and background.antennas != scenario.sensors:
+        raise InputError(
+            f"The background is of {background.antennas} antennas, "
+            f"but sensors is {scenario.sensors}"
+        )
+    if scenario.mode == "blind":
+        return Design(scenario, background=background)
+    return design_scan(scenario) if scenario.mode == "scan" else design_test(scenario)
+
+
+def reblock(design: Design, block: int) -> Design:
+    """The same scenario, calibrated for another block length."""
+    return make_design(replace(design.scenario, block=block), design.background)

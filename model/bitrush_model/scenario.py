@@ -1,0 +1,169 @@
+"""What the user asks for: an array, two hypotheses and the errors that may be made."""
+
+import math
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bitrush_model import geometry
+from bitrush_model.bank import BLOCKS, MAX_ANTENNAS, MAX_DIRECTIONS, MIN_ANTENNAS
+from bitrush_model.errors import InputError
+
+_CHOICES = {
+    "method": ("calibrated", "paper"),
+    "mode": ("test", "scan", "blind"),
+    "geometry": ("line", "circle", "rectangle"),
+}
+_WHOLE = {
+    "sensors": (MIN_ANTENNAS, MAX_ANTENNAS),
+    "block": (BLOCKS[0], BLOCKS[-1]),
+    "weight_bits": (2, 16),
+    "rows": (1, MAX_ANTENNAS),
+    "directions": (1, MAX_DIRECTIONS),
+}
+_REAL = {
+    "angle_deg": (-360, 360),
+    "elevation_deg": (-90, 90),
+    "snr0_db": (-math.inf, 40),
+    "snr1_db": (-60, 40),
+    "sample_rate_hz": (1, 1e12),
+    "false_alarm": (1e-30, 0.4),
+    "miss": (1e-30, 0.4),
+    "false_alarm_interval_s": (1e-9, 1e12),
+    "max_length_s": (1e-12, 1e12),
+    "hold_s": (0, 1e3),
+    "spacing_wavelengths": (1e-3, 1e3),
+    "carrier_hz": (1e3, 1e12),
+    "field_of_view_deg": (0.1, 180),
+}
+
+
+def amplitude(snr_db: float) -> float:
+    """The paper's gamma for a source with that power over the noise at one antenna."""
+    return 10 ** (snr_db / 20)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """Everything that a design follows from. The defaults are the paper's values.
+
+    `snr0_db` is the strongest source that counts as a clean band (`-math.inf` for none) and
+    `snr1_db` the source to detect. `sample_rate_hz` counts snapshots. `positions_m`, with
+    `carrier_hz`, replaces `geometry`. An antenna's signal leads by its entry in
+    `phase_offsets_deg`. Where a field is None, the design chooses.
+    """
+
+    sensors: int = 16
+    angle_deg: float = 15.0
+    elevation_deg: float = 0.0
+    snr0_db: float = -24.0
+    snr1_db: float = -18.0
+    sample_rate_hz: float = 2.046e6
+    false_alarm: float = 1e-9
+    miss: float = 1e-9
+    method: str = "calibrated"
+    mode: str = "test"
+    false_alarm_interval_s: float = 86400.0
+    max_length_s: float | None = None
+    hold_s: float = 3e-3
+    block: int | None = None
+    weight_bits: int = 8
+    geometry: str = "line"
+    spacing_wavelengths: float = 0.5
+    rows: int | None = None
+    positions_m: tuple[tuple[float, float, float], ...] | None = None
+    carrier_hz: float | None = None
+    phase_offsets_deg: tuple[float, ...] | None = None
+    field_of_view_deg: float | None = None
+    directions: int | None = None
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if value is not None or field.default is not None:
+                object.__setattr__(self, field.name, self._checked(field.name, value))
+        if self.snr1_db <= self.snr0_db:
+            raise InputError(
+                f"snr1 ({self.snr1_db:g} dB) must be stronger than snr0 ({self.snr0_db:g} dB)"
+            )
+        if self.block is not None and self.block not in BLOCKS:
+            raise InputError(f"block must be a power of two, not {self.block}")
+        if self.mode != "test" and self.method == "paper":
+            raise InputError(f"The paper has no {self.mode} mode; use the calibrated method")
+        if self.mode != "test" and self.max_length_s is not None:
+            raise InputError(f"max_length caps a test, and {self.mode} mode runs without end")
+        if self.positions_m is not None and self.carrier_hz is None:
+            raise InputError("Positions in metres need a carrier frequency (carrier)")
+        if self.rows is not None and self.geometry != "rectangle":
+            raise InputError(f"rows belongs to a rectangle, and the geometry is a {self.geometry}")
+        if self.geometry == "rectangle" and self.sensors % self.rectangle_rows:
+            raise InputError(
+                f"{self.sensors} antennas do not fill {self.rectangle_rows} rows; set rows"
+            )
+
+    def _checked(self, name: str, value: Any) -> Any:
+        if name in _CHOICES:
+            if value not in _CHOICES[name]:
+                raise InputError(f"{name} is one of {', '.join(_CHOICES[name])}, not {value!r}")
+            return value
+        if name in ("positions_m", "phase_offsets_deg"):
+            return self._per_antenna(name, value)
+        whole = name in _WHOLE
+        low, high = (_WHOLE if whole else _REAL)[name]
+        if isinstance(value, bool) or not isinstance(value, Integral if whole else Real):
+            raise InputError(f"{name} must be a {'whole ' * whole}number, not {value!r}")
+        if not low <= float(value) <= high:
+            raise InputError(f"{name} must lie between {low:g} and {high:g}, not {value}")
+        return int(float(value)) if whole else float(value)
+
+    def _per_antenna(self, name: str, value: Any) -> tuple[Any, ...]:
+        shape = (3,) if name == "positions_m" else ()
+        try:
+            table = np.array(value, np.float64)
+        except (TypeError, ValueError):
+            table = np.array(np.nan)
+        if not table.ndim or table.shape[1:] != shape or not np.isfinite(table).all():
+            entry = "x, y and z" if shape else "one number"
+            raise InputError(f"{name} needs {entry} for each antenna")
+        if len(table) != self.sensors:
+            raise InputError(f"{name} lists {len(table)} antennas, but sensors is {self.sensors}")
+        return tuple(map(tuple, table.tolist()) if shape else table.tolist())
+
+    @property
+    def rectangle_rows(self) -> int:
+        return self.rows or max(math.isqrt(self.sensors), 2)
+
+    @property
+    def gammas(self) -> tuple[float, float]:
+        """The source's amplitude under H0 and under H1."""
+        return amplitude(self.snr0_db), amplitude(self.snr1_db)
+
+    @property
+    def positions(self) -> NDArray[np.float64]:
+        """Antennas × (x, y, z), in wavelengths."""
+        if self.positions_m is not None and self.carrier_hz is not None:
+            return np.array(self.positions_m) * self.carrier_hz / geometry.SPEED_OF_LIGHT
+        spacing = self.spacing_wavelengths
+        if self.geometry == "rectangle":
+            return geometry.rectangle(
+                self.rectangle_rows, self.sensors // self.rectangle_rows, spacing
+            )
+        shape = geometry.circle if self.geometry == "circle" else geometry.line
+        return shape(self.sensors, spacing)
+
+    def steering(
+        self, angle_deg: ArrayLike | None = None, elevation_deg: ArrayLike | None = None
+    ) -> NDArray[np.complex128]:
+        """Each antenna's response to a direction, by default the scenario's own.
+
+        For arrays of directions the antennas lie along a new last axis.
+        """
+        towards = geometry.unit_vectors(
+            self.angle_deg if angle_deg is None else angle_deg,
+            self.elevation_deg if elevation_deg is None else elevation_deg,
+        )
+        offsets = np.radians(self.phase_offsets_deg or 0.0)
+        return np.exp(1j * (2 * np.pi * towards @ self.positions.T + offsets))

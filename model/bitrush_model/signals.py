@@ -1,0 +1,113 @@
+"""Simulated comparator outputs: narrow-band sources in white noise."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bitrush_model.errors import InputError
+from bitrush_model.geometry import steering_matrix
+from bitrush_model.scenario import Scenario, amplitude
+from bitrush_model.signs import Signs
+
+WAVEFORMS = ("noise", "tone", "chirp", "pulses")
+# Numbers in a chunk, which keeps its arrays in the cache.
+_CHUNK = 1 << 17
+# Defaults in snapshots, so that they suit any rate: about 0.1 ms and 0.5 ms at the paper's.
+_PERIODS = {"chirp": 199, "pulses": 1021}
+_TONE_CYCLES = 0.0618
+
+Seed = int | Sequence[int] | np.random.SeedSequence
+
+
+@dataclass(frozen=True)
+class Source:
+    """A plane wave that is on from `start_s` to `stop_s`, with a mean power of `snr_db` then.
+
+    Its direction is by default the scenario's. `noise` is Gaussian and white. A `tone` lies
+    `offset_hz` from the carrier. A `chirp` sweeps the whole band once in `period_s`. `pulses` are
+    bursts of noise that fill the share `duty` of each `period_s`.
+    """
+
+    snr_db: float
+    angle_deg: float | None = None
+    elevation_deg: float | None = None
+    start_s: float = 0.0
+    stop_s: float | None = None
+    waveform: str = "noise"
+    _: KW_ONLY
+    offset_hz: float | None = None
+    period_s: float | None = None
+    duty: float = 0.2
+
+    def __post_init__(self) -> None:
+        if self.waveform not in WAVEFORMS:
+            raise InputError(f"A waveform is one of {', '.join(WAVEFORMS)}, not {self.waveform!r}")
+        if not self.snr_db <= 100:
+            raise InputError(f"A source's level can be up to 100 dB, not {self.snr_db}")
+        if not (abs(self.angle_deg or 0) <= 360 and abs(self.elevation_deg or 0) <= 90):
+            raise InputError("A source's angle lies within ±360° and its elevation within ±90°")
+        if not 0 <= self.start_s < (math.inf if self.stop_s is None else self.stop_s):
+            raise InputError("A source must start at or after time 0, and before it stops")
+        if not 0 < self.duty <= 1 or (self.period_s is not None and not self.period_s > 0):
+            raise InputError("A source's period must be above 0, and its duty above 0 and up to 1")
+
+    def span(self, rate_hz: float, snapshots: int) -> tuple[int, int]:
+        """The snapshots from which and up to which the source is on."""
+        stop = snapshots if self.stop_s is None else round(min(self.stop_s * rate_hz, snapshots))
+        return min(round(self.start_s * rate_hz), stop), stop
+
+
+def _samples(
+    source: Source, rate_hz: float, ticks: NDArray, phase: float, rng: np.random.Generator
+) -> NDArray[np.floating]:
+    """(I, Q) × time, each with a mean power of 1. `ticks` counts snapshots since the onset."""
+    period = source.period_s * rate_hz if source.period_s else _PERIODS.get(source.waveform, 1)
+    if source.waveform in ("noise", "pulses"):
+        samples = rng.standard_normal((2, len(ticks)), np.float32)
+        if source.waveform == "pulses":
+            samples *= (ticks % period < source.duty * period) / math.sqrt(source.duty)
+        return samples
+    if source.waveform == "tone":
+        cycles = ticks * (_TONE_CYCLES if source.offset_hz is None else source.offset_hz / rate_hz)
+    else:
+        within = ticks % period
+        cycles = within * (within / period - 1) / 2
+    angle = 2 * np.pi * (cycles + phase)
+    return math.sqrt(2) * np.array([np.cos(angle), np.sin(angle)], np.float32)
+
+
+def comparator_inputs(
+    scenario: Scenario, sources: Sequence[Source], snapshots: int, seed: Seed
+) -> Iterator[NDArray[np.float32]]:
+    """Chunks of comparators × snapshots, before the sign is taken."""
+    rng = np.random.Generator(np.random.SFC64(seed))
+    rate_hz, comparators = scenario.sample_rate_hz, 2 * scenario.sensors
+    waves = []
+    for source in sources:
+        if abs(source.offset_hz or 0) > rate_hz / 2:
+            raise InputError(f"A tone must lie within ±{rate_hz / 2:g} Hz of the carrier")
+        matrix = steering_matrix(scenario.steering(source.angle_deg, source.elevation_deg))
+        gains = (amplitude(source.snr_db) * matrix).astype(np.float32)
+        waves.append((source, gains, source.span(rate_hz, snapshots), rng.random()))
+
+    stride = _CHUNK // comparators // 64 * 64
+    for begin in range(0, snapshots, stride):
+        end = min(begin + stride, snapshots)
+        inputs = rng.standard_normal((comparators, end - begin), np.float32)
+        for source, gains, (start, stop), phase in waves:
+            first, last = max(begin, start), min(end, stop)
+            if first < last:
+                samples = _samples(source, rate_hz, np.arange(first, last) - start, phase, rng)
+                inputs[:, first - begin : last - begin] += gains @ samples
+        yield inputs
+
+
+def simulate(
+    scenario: Scenario, sources: Sequence[Source], snapshots: int, seed: Seed = 0
+) -> Iterator[Signs]:
+    """The snapshots that the scenario's array gives for those sources."""
+    for inputs in comparator_inputs(scenario, sources, snapshots, seed):
+        yield Signs.pack(inputs >= 0)
