@@ -1,0 +1,6 @@
+"""Users' recordings, read as a stream of signs."""
+
+from bitrush.recordings.opening import open_recording
+from bitrush.recordings.recording import Recording
+
+__all__ = ["Recording", "open_recording"]

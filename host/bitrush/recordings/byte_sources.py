@@ -1,0 +1,115 @@
+"""Files, pipes and archive members, behind one way to read their bytes."""
+
+import select
+import stat
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bitrush_model.errors import InputError
+
+STANDARD_INPUT = "-"
+
+
+@dataclass(frozen=True)
+class ByteSource:
+    """`open` gives a stream with `seek` and `readinto`. A pipe has no `size` and seeks forward."""
+
+    name: str
+    paths: tuple[Path, ...]
+    size: int | None
+    open: Callable[[], AbstractContextManager[Any]]
+    head: Callable[[int], bytes]  # the first bytes, which this does not use up
+
+
+def byte_source(path: Path) -> ByteSource:
+    """A file, a named pipe, a device, or standard input for `-`."""
+    if str(path) == STANDARD_INPUT:
+        if sys.stdin is None or sys.stdin.isatty():
+            raise InputError("Nothing is piped to standard input")
+        return _Pipe("standard input", sys.stdin.buffer, close=False).source(())
+    try:
+        status = path.stat()
+        stream = path.open("rb")
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}") from None
+    if not stat.S_ISREG(status.st_mode):
+        return _Pipe(str(path), stream, close=True).source((path,))
+    stream.close()
+    whole = path.absolute()
+    return seekable(str(path), path, status.st_size, lambda: whole.open("rb"))
+
+
+def seekable(
+    name: str, path: Path, size: int, opener: Callable[[], AbstractContextManager[Any]]
+) -> ByteSource:
+    """Bytes that can be opened again and again."""
+
+    def head(count: int) -> bytes:
+        with opener() as stream:
+            return stream.read(count)
+
+    return ByteSource(name, (path,), size, opener, head)
+
+
+def read_up_to(stream: Any, count: int) -> bytes:
+    """The next `count` bytes, waiting for them; fewer only at the end."""
+    view, filled = memoryview(bytearray(count)), 0
+    while filled < count and (got := stream.readinto(view[filled:])):
+        filled += got
+    return bytes(view[:filled])
+
+
+def read_twice(name: str) -> InputError:
+    return InputError(f"This needs two passes over {name}; save it to a file first")
+
+
+class _Pipe:
+    def __init__(self, name: str, stream: Any, close: bool) -> None:
+        self._name, self._stream, self._close = name, stream, close
+        self._ahead = b""
+        self._position = 0
+        self._used = False
+
+    def source(self, paths: tuple[Path, ...]) -> ByteSource:
+        return ByteSource(self._name, paths, None, self._open, self._head)
+
+    @contextmanager
+    def _open(self) -> Iterator["_Pipe"]:
+        if self._used:
+            raise read_twice(self._name)
+        self._used = True
+        try:
+            yield self
+        finally:
+            if self._close:
+                self._stream.close()
+
+    def _head(self, count: int) -> bytes:
+        self._ahead += self._stream.read(max(count - len(self._ahead), 0))
+        return self._ahead[:count]
+
+    def seek(self, position: int) -> None:
+        while self._position < position:
+            if not self.readinto(memoryview(bytearray(min(position - self._position, 1 << 20)))):
+                return
+
+    def readinto(self, view: memoryview) -> int:
+        """Whatever has arrived, so that a live source is never kept waiting for a full buffer."""
+        filled = min(len(self._ahead), len(view))
+        view[:filled], self._ahead = self._ahead[:filled], self._ahead[filled:]
+        while filled < len(view) and (not filled or self._ready()):
+            if not (got := self._stream.readinto1(view[filled:])):
+                break
+            filled += got
+        self._position += filled
+        return filled
+
+    def _ready(self) -> bool:
+        try:
+            return bool(select.select([self._stream], [], [], 0)[0])
+        except OSError:  # Windows selects only on sockets
+            return False

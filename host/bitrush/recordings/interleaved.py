@@ -1,0 +1,142 @@
+"""Samples stored one instant after another, with every channel of an instant together."""
+
+import re
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bitrush.recordings.byte_sources import ByteSource
+from bitrush.recordings.packing import from_rows
+from bitrush.recordings.stored import Read, warn
+from bitrush_model.errors import InputError
+from bitrush_model.signs import WORD, Signs
+
+# Bytes read at a time: few enough to be still in the cache when their signs are taken.
+_PIECE_BYTES = 1 << 19
+_DATATYPE = re.compile(r"([cr])(f32|f64|[iu](?:8|16|32))(_le|_be)?")
+
+
+class NotANumber(Exception):
+    """Its arguments are the sample within the piece and the channel."""
+
+
+class Coding(Protocol):
+    """How the `size` bytes of one instant hold its signs."""
+
+    @property
+    def size(self) -> int: ...
+
+    def signs(self, raw: NDArray[np.uint8], picks: Sequence[int]) -> Signs: ...
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """One number for each real sample, or I and then Q for each complex one."""
+
+    dtype: np.dtype
+    real: bool
+    channels: int = 1
+    negated_q: bool = False
+
+    @classmethod
+    def named(cls, datatype: str, channels: int) -> "Numbers | None":
+        """The coding of a SigMF data type such as `ci16_le`, if that is one."""
+        if not (match := _DATATYPE.fullmatch(datatype)):
+            return None
+        kind, number, order = match.groups()
+        dtype = np.dtype(f"{'>' if order == '_be' else '<'}{number[0]}{int(number[1:]) // 8}")
+        return cls(dtype, kind == "r", channels)
+
+    @property
+    def size(self) -> int:
+        return self.dtype.itemsize * self.channels * (1 if self.real else 2)
+
+    def signs(self, raw: NDArray[np.uint8], picks: Sequence[int]) -> Signs:
+        values = raw.view(self.dtype).reshape(len(raw) // self.size, -1)
+        parts = 1 if self.real else 2
+        columns = [parts * channel + part for part in range(parts) for channel in picks]
+        if self.dtype.kind == "f" and np.isnan(values.min()):
+            for sample, column in np.argwhere(np.isnan(values[:, columns]))[:1]:
+                raise NotANumber(int(sample), columns[column] // parts)
+        if self.dtype.kind == "b":
+            positive = values.view(np.uint8) != 0
+        else:  # the zero of unsigned numbers is at mid-scale
+            positive = values >= (1 << 8 * self.dtype.itemsize - 1 if self.dtype.kind == "u" else 0)
+        if self.negated_q:
+            positive[:, 1::2] = values[:, 1::2] <= 0
+        return Signs(from_rows(positive).words[columns], len(values))
+
+
+@dataclass(frozen=True)
+class Run:
+    """`samples` instants from byte `offset` on. None is up to the end of a pipe."""
+
+    offset: int
+    samples: int | None
+
+
+def run_to_end(source: ByteSource, coding: Coding, offset: int = 0, trailing: int = 0) -> Run:
+    """Every whole sample from `offset` on."""
+    if source.size is None:
+        return Run(offset, None)
+    samples, rest = divmod(max(source.size - offset - trailing, 0), coding.size)
+    if samples and rest:
+        _warn_of_cut(source.name, rest, coding)
+    return Run(offset, samples)
+
+
+def _warn_of_cut(name: str, rest: int, coding: Coding) -> None:
+    warn(f"The last sample of {name} is cut off ({rest} of {coding.size} bytes) and is left out")
+
+
+def reader(source: ByteSource, coding: Coding, runs: Sequence[Run], name: str = "") -> Read:
+    """Read the runs as one stream. Errors speak of `name` if given, or else of the source."""
+
+    def read(picks: Sequence[int], start: int, stop: int | None) -> Iterator[Signs]:
+        with source.open() as stream:
+            first = 0
+            for run in runs:
+                end = None if run.samples is None else first + run.samples
+                low = max(start, first)
+                high = min((limit for limit in (stop, end) if limit is not None), default=None)
+                if high is None or low < high:
+                    stream.seek(run.offset + (low - first) * coding.size)
+                    done = yield from pieces(stream, coding, picks, low, high, name or source.name)
+                    if source.size is not None and done != high:
+                        raise InputError(f"{source.name} became shorter while it was being read")
+                first = end or 0
+
+    return read
+
+
+def pieces(
+    stream: Any, coding: Coding, picks: Sequence[int], sample: int, stop: int | None, name: str
+) -> Generator[Signs, None, int]:
+    """Signs from where the stream stands, which is `sample`. Returns the sample it stopped at."""
+    size = coding.size
+    buffer = np.empty(_PIECE_BYTES // size // WORD * WORD * size, np.uint8)
+    held = 0
+    while stop is None or sample < stop:
+        room = len(buffer) if stop is None else min(len(buffer), (stop - sample) * size)
+        if not (got := stream.readinto(buffer.data[held:room])):
+            if held:
+                _warn_of_cut(name, held, coding)
+            break
+        count, held = divmod(held + got, size)
+        if count:
+            try:
+                signs = coding.signs(buffer[: count * size], picks)
+            except NotANumber as error:
+                offset, channel = error.args
+                where = f" of channel {channel}" if len(picks) > 1 or channel else ""
+                raise InputError(
+                    f"Sample {sample + offset}{where} in {name} is not a number (NaN); leave it "
+                    "out with --antennas, --start or --duration"
+                ) from None
+            buffer[:held] = buffer[count * size : count * size + held]
+            sample += count
+            yield signs
+    return sample

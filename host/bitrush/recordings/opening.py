@@ -1,0 +1,156 @@
+"""Find out what a file is, by its content where that tells, and open it."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from bitrush.output import PathLike
+from bitrush.recordings import kraken, npy, pocket_sdr, sigmf_names, tart
+from bitrush.recordings.byte_sources import STANDARD_INPUT, ByteSource, byte_source
+from bitrush.recordings.interleaved import Numbers, reader, run_to_end
+from bitrush.recordings.recording import Recording, pick
+from bitrush.recordings.side_by_side import side_by_side
+from bitrush.recordings.sigmf_reader import open_sigmf, open_sigmf_archive
+from bitrush.recordings.stored import Channel, Stored, channel_count
+from bitrush.units import nearest
+from bitrush_model.errors import InputError
+
+_CONTAINERS = ("sigmf", "tart", "kraken", "npy")
+_DATATYPES = [kind + n for kind in "cr" for n in ("f32", "f64", "i8", "u8", "i16", "u16", "i32")]
+_MAGIC = {tart.MAGIC: "tart", kraken.MAGIC: "kraken", npy.MAGIC: "npy"}
+_ARCHIVE_MAGIC = (b"PK\x03\x04", b"\x1f\x8b\x08", b"\xfd7zXZ\x00")
+_BY_SUFFIX = {
+    **dict.fromkeys((".cfile", ".cf32", ".fc32", ".c64", ".complex64"), "cf32"),
+    **{".cs16": "ci16", ".sc16": "ci16", ".ci16": "ci16", ".cs8": "ci8", ".ci8": "ci8"},
+    **{".cu8": "cu8", ".npy": "npy", ".hdf": "tart", ".h5": "tart", ".hdf5": "tart"},
+}
+
+
+def open_recording(
+    paths: PathLike | Sequence[PathLike],
+    *,
+    format: str | None = None,
+    sample_rate_hz: float | None = None,
+    channels: int | None = None,
+    antennas: Sequence[int] | None = None,
+    start_s: float = 0,
+    duration_s: float | None = None,
+) -> Recording:
+    """Open a recording. Several paths are the channels of one array, and `-` is standard input.
+
+    `format`, `sample_rate_hz` and `channels` (interleaved in each file) supply what a file does
+    not say. `antennas`, `start_s` and `duration_s` pick a part of it.
+    """
+    given = [Path(paths)] if isinstance(paths, str | os.PathLike) else [*map(Path, paths)]
+    channel_count(len(given), "The list of recordings")
+    format = None if format is None else _known(format)
+    located = [_locate(path, format) for path in given]
+    for number, path in enumerate(located):
+        if path in located[:number]:
+            raise InputError(f"{path} is named twice; name each recording once")
+    # One program may feed several named pipes, and it opens them all before it writes to any.
+    sources = [byte_source(path) for path in located]
+    parts = [_open(source, format, channels) for source in sources]
+    for part in parts:
+        if channels not in (None, len(part.channels)):
+            raise InputError(f"{part.name} has {len(part.channels)} channels, not {channels}")
+    stored = side_by_side(parts, f"the set {parts[0].name} to {parts[-1].name}")
+    return pick(stored, sample_rate_hz, antennas, start_s, duration_s)
+
+
+def _known(format: str) -> str:
+    if format.upper() in pocket_sdr.FORMATS:
+        return format.upper()
+    word = _BY_SUFFIX.get(f".{format.lower()}", format.lower())
+    if word in _CONTAINERS or Numbers.named(word, 1):
+        return word
+    hint = nearest(format, (*_CONTAINERS, *_DATATYPES, *pocket_sdr.FORMATS))
+    raise InputError(f"{format!r} is not a recording format; the nearest is {hint!r}")
+
+
+def _locate(path: Path, format: str | None) -> Path:
+    """The file to start from, for a name that is a SigMF dataset, a bare stem or a tag file."""
+    if str(path) == STANDARD_INPUT:
+        return path
+    if path.suffix == pocket_sdr.TAG and path.is_file():
+        return path.with_suffix("")
+    if format not in (None, "sigmf"):
+        return path
+    if path.name.endswith(sigmf_names.DATA):
+        meta = sigmf_names.sibling(path, sigmf_names.META)
+        if path.exists() and not meta.exists():
+            raise InputError(f"{path} needs {meta.name} beside it, or --format and --sample-rate")
+        return meta if path.exists() else path
+    if path.is_dir() or not path.exists():
+        for suffix in sigmf_names.SUFFIXES:
+            if (found := Path(f"{path}{suffix}")).is_file():
+                return _locate(found, format)
+    return path
+
+
+def _open(source: ByteSource, format: str | None, channels: int | None) -> Stored:
+    tagged = pocket_sdr.tag_of(source) is not None
+    head = source.head(8)
+    found = next((name for magic, name in _MAGIC.items() if head.startswith(magic)), None)
+    if format and found and format != found:
+        raise InputError(f"{source.name} is in the format {found}, not {format}; drop --format")
+    if not head:
+        raise InputError(f"{source.name} is empty")
+    if format in pocket_sdr.FORMATS or (tagged and not format and not found):
+        return pocket_sdr.open_pocket_sdr(source, format)
+    match format or found or _guess(source):
+        case "tart":
+            return tart.open_tart(source)
+        case "kraken":
+            return kraken.open_kraken(source)
+        case "npy":
+            return npy.open_npy(source, channels)
+        case "sigmf" if source.size is None:
+            raise InputError(f"SigMF cannot be read from {source.name}; pipe the samples alone")
+        case "sigmf":
+            return (open_sigmf_archive if _is_archive(source) else open_sigmf)(source.paths[0])
+        case datatype:
+            return _headerless(source, datatype, 1 if channels is None else channels)
+
+
+def _is_archive(source: ByteSource) -> bool:
+    head = source.head(512)
+    named = source.name.endswith(sigmf_names.ARCHIVES)
+    return named or head[257:262] == b"ustar" or head.startswith(_ARCHIVE_MAGIC)
+
+
+def _guess(source: ByteSource) -> str:
+    """The format of a file that has no magic number."""
+    name, head = source.name, source.head(512)
+    suffix = Path(name).suffix.lower()
+    if suffix in (".pkl", ".pickle") or name.lower().endswith(".pkl.gz"):
+        raise InputError(f"{name} is a pickle, which is never loaded since it can run code")
+    if suffix == ".npz":
+        raise InputError(f"{name} is an archive of arrays; save the samples with numpy.save")
+    if suffix in _BY_SUFFIX:
+        return _BY_SUFFIX[suffix]
+    metadata = head.lstrip().startswith(b"{") and (b'"core:' in head or b'"global"' in head)
+    if name.endswith(sigmf_names.SUFFIXES) or metadata or _is_archive(source):
+        return "sigmf"
+    rate = "--format and --sample-rate"
+    raise InputError(f"{name} does not say what it holds; give {rate} ({_hint(head)})")
+
+
+def _hint(head: bytes) -> str:
+    if set(np.frombuffer(head, np.int8).tolist()) <= {-3, -1, 1, 3}:
+        return "it looks like Pocket SDR's INT8X2, or INT8 if real"
+    sizes = np.abs(np.frombuffer(head[: len(head) // 4 * 4], "<f4"))
+    if sizes.any() and np.all((sizes == 0) | ((sizes > 1e-12) & (sizes < 1e9))):
+        return "it looks like cf32, which is GNU Radio's complex64"
+    return "formats include cf32, ci16, ci8, cu8 and RAW16"
+
+
+def _headerless(source: ByteSource, datatype: str, channels: int) -> Stored:
+    coding = Numbers.named(datatype, channel_count(channels, source.name))
+    assert coding is not None
+    run = run_to_end(source, coding)
+    kinds = (Channel(coding.real),) * channels
+    read = reader(source, coding, [run])
+    return Stored(source.name, datatype, source.paths, kinds, run.samples, None, read)

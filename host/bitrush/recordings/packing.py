@@ -1,0 +1,87 @@
+"""From one row of bits for each sample to one row of words for each comparator."""
+
+from collections.abc import Iterable, Iterator
+from functools import reduce
+from operator import add
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from bitrush_model.signs import WORD, Signs
+
+# Blocks of 64 samples that are transposed together, one in each SIMD lane.
+_TILE = 64
+
+
+@njit(cache=True, nogil=True)
+def _transpose(bits: NDArray, width: int, out: NDArray) -> None:
+    """Transpose 64 × 64 squares of bits by swapping their quarters, then eighths, and so on."""
+    tile = np.zeros((WORD, _TILE), np.uint64)
+    for begin in range(0, out.shape[1], _TILE):
+        size = min(_TILE, out.shape[1] - begin)
+        for column in range(0, width, WORD):
+            for row in range(WORD):
+                word, shift = divmod(row * width + column, WORD)
+                at = np.uint64(begin * width + word)
+                for k in range(size):
+                    later = bits[at + np.uint64(1)] << np.uint64(1) << np.uint64(63 - shift)
+                    tile[row, k] = bits[at] >> np.uint64(shift) | later
+                    at += np.uint64(width)
+            span, mask = WORD // 2, np.uint64(0xFFFFFFFF)
+            while span:
+                for row in range(WORD):
+                    if not row & span:
+                        upper, lower = tile[row], tile[row + span]
+                        for k in range(_TILE):
+                            swapped = (upper[k] >> np.uint64(span) ^ lower[k]) & mask
+                            upper[k] ^= swapped << np.uint64(span)
+                            lower[k] ^= swapped
+                span //= 2
+                mask ^= mask << np.uint64(span)
+            for row in range(min(WORD, width - column)):
+                words = out[column + row, begin:]
+                for k in range(size):
+                    words[k] = tile[row, k]
+
+
+def from_bit_rows(octets: NDArray[np.uint8], width: int, length: int) -> Signs:
+    """The columns of `length` rows of `width` bits, stored end to end with the lowest bit first."""
+    blocks = -(-length // WORD)
+    bits = np.zeros(blocks * width + 1, np.uint64)
+    bits.view(np.uint8)[: len(octets)] = octets
+    words = np.empty((width, blocks), np.uint64)
+    _transpose(bits, width, words)
+    return Signs(words, length)
+
+
+def from_rows(positive: NDArray[np.bool_]) -> Signs:
+    """The columns of a samples × comparators array."""
+    length, width = positive.shape
+    if width == 1:
+        return Signs.pack(positive.reshape(1, length))
+    if width == 2:  # a 64 × 64 square would be nearly empty
+        pairs = positive.reshape(-1).view("<u2")
+        return Signs.pack(np.stack([pairs.astype(np.uint8), pairs > 0xFF], dtype=np.uint8))
+    return from_bit_rows(np.packbits(positive, bitorder="little"), width, length)
+
+
+def join(pieces: list[Signs]) -> Signs:
+    """Stretches that follow one another, as one."""
+    if len(pieces) == 1 or any(piece.length % WORD for piece in pieces[:-1]):
+        return reduce(add, pieces)
+    return Signs(np.hstack([piece.words for piece in pieces]), sum(p.length for p in pieces))
+
+
+def gathered(pieces: Iterable[Signs], length: int) -> Iterator[Signs]:
+    """The stream in chunks of at least `length` samples, but for the last."""
+    held: list[Signs] = []
+    count = 0
+    for piece in pieces:
+        held.append(piece)
+        count += piece.length
+        if count >= length:
+            yield join(held)
+            held, count = [], 0
+    if count:
+        yield join(held)

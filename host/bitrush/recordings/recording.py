@@ -1,0 +1,203 @@
+"""The antennas and the stretch of time that the user picked from a file."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from operator import index
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bitrush.recordings.packing import gathered
+from bitrush.recordings.stored import Channel, Gap, Stored, warn
+from bitrush.units import show_time
+from bitrush_model.bank import MAX_ANTENNAS
+from bitrush_model.errors import InputError
+from bitrush_model.events import Alarm, Event, Health
+from bitrush_model.sampling import RATE_TOLERANCE
+from bitrush_model.signs import Signs
+
+_CHUNK = 1 << 17
+# Synthesisers that are set alike agree far better than this.
+_SAME_CARRIER_HZ = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """A recording to stream. Whatever the file does not say is None."""
+
+    _stored: Stored
+    antenna_numbers: tuple[int, ...]  # each antenna's channel number in the file
+    sample_rate_hz: float
+    first_sample: int
+    _stop: int | None
+
+    def __repr__(self) -> str:
+        return f"<Recording of {self.antennas} antennas from {self.name}>"
+
+    @property
+    def name(self) -> str:
+        return self._stored.name
+
+    @property
+    def format(self) -> str:
+        return self._stored.format
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        """Every file that is read."""
+        return self._stored.paths
+
+    @property
+    def antennas(self) -> int:
+        return len(self.antenna_numbers)
+
+    @property
+    def samples(self) -> int | None:
+        """Samples of each antenna, or None for a pipe."""
+        if self._stored.samples is None or self._stop is None:
+            return None
+        return self._stop - self.first_sample
+
+    @property
+    def real(self) -> bool:
+        """Whether the samples are real, with the carrier at a quarter of the sample rate."""
+        return self._channels[0].real
+
+    @property
+    def carrier_hz(self) -> float | None:
+        return next((c.carrier_hz for c in self._channels if c.carrier_hz), None)
+
+    @property
+    def positions_m(self) -> NDArray[np.float64] | None:
+        """Antennas × 3, with x along boresight, y to the left and z up."""
+        points = [channel.position_m for channel in self._channels]
+        return None if None in points else np.array(points, float)
+
+    @property
+    def phase_offsets_deg(self) -> NDArray[np.float64] | None:
+        offsets = [channel.phase_offset_deg for channel in self._channels]
+        if all(offset is None for offset in offsets):
+            return None
+        return np.array([offset or 0.0 for offset in offsets])
+
+    @property
+    def gaps(self) -> tuple[Gap, ...]:
+        """Where a file's samples do not follow on. A pipe warns of each gap as it comes."""
+        stop = self._stop or math.inf
+        return tuple(gap for gap in self._stored.gaps if self.first_sample < gap.sample < stop)
+
+    @property
+    def _channels(self) -> list[Channel]:
+        return [self._stored.channels[number] for number in self.antenna_numbers]
+
+    def chunks(self) -> Iterator[Signs]:
+        """The signs: a row for each antenna if real, or else every I and then every Q."""
+        picks = sorted(self.antenna_numbers)
+        rows = [picks.index(number) for number in self.antenna_numbers]
+        rows += [] if self.real else [row + len(picks) for row in rows]
+        pieces = self._stored.read(picks, self.first_sample, self._stop)
+        empty = True
+        for signs in gathered(pieces, 1 if self.samples is None else _CHUNK):
+            empty = False
+            yield signs if rows == sorted(rows) else Signs(signs.words[rows], signs.length)
+        if empty:
+            raise InputError(f"{self.name} ended before the first sample to read")
+
+    def renumber(self, event: Event) -> Event:
+        """A detector's event, with its antennas numbered as the file numbers them."""
+        numbers = self.antenna_numbers
+        if isinstance(event, Health) and event.antenna is not None:
+            return replace(event, antenna=numbers[event.antenna])
+        if isinstance(event, Alarm) and event.antennas is not None:
+            return replace(event, antennas=tuple(numbers[row] for row in event.antennas))
+        return event
+
+
+def pick(
+    stored: Stored,
+    sample_rate_hz: float | None,
+    antennas: Sequence[int] | None,
+    start_s: float,
+    duration_s: float | None,
+) -> Recording:
+    """The part of `stored` that was asked for, once it is known to be an array."""
+    if stored.samples == 0:
+        raise InputError(f"{stored.name} holds no samples")
+    numbers = _antenna_numbers(stored, antennas)
+    _check_alike(stored, numbers)
+    rate = _rate(stored, sample_rate_hz)
+    recording = Recording(stored, numbers, rate, *_span(stored, rate, start_s, duration_s))
+    if gaps := recording.gaps:
+        count = "a gap" if len(gaps) == 1 else f"{len(gaps):,} gaps, the first"
+        warn(
+            f"{stored.name} has {count} at {show_time(gaps[0].sample / rate)} ({gaps[0].detail}); "
+            "the pieces are joined, and times count only the samples that are there"
+        )
+    return recording
+
+
+def _antenna_numbers(stored: Stored, antennas: Sequence[int] | None) -> tuple[int, ...]:
+    count = len(stored.channels)
+    numbers = tuple(range(count) if antennas is None else map(index, antennas))
+    for number in numbers:
+        if not 0 <= number < count:
+            raise InputError(f"{stored.name} has antennas 0 to {count - 1}, and no {number}")
+        if numbers.count(number) > 1:
+            raise InputError(f"Antenna {number} is picked twice")
+    if not 1 <= len(numbers) <= MAX_ANTENNAS:
+        raise InputError(
+            f"Cannot read {len(numbers)} antennas of {stored.name} at once; pick 1 to "
+            f"{MAX_ANTENNAS} with --antennas"
+        )
+    return numbers
+
+
+def _check_alike(stored: Stored, numbers: Sequence[int]) -> None:
+    advice = "so they are not an array; pick channels that are alike with --antennas"
+    channels = {number: stored.channels[number] for number in numbers}
+    tuned = {c.carrier_hz: number for number, c in reversed(channels.items()) if c.carrier_hz}
+    if tuned and (high := max(tuned)) - (low := min(tuned)) > _SAME_CARRIER_HZ:
+        raise InputError(
+            f"Channels {tuned[low]} and {tuned[high]} of {stored.name} are on different bands "
+            f"({low / 1e6:.10g} and {high / 1e6:.10g} MHz), {advice}"
+        )
+    kinds = {channel.real: number for number, channel in reversed(channels.items())}
+    if len(kinds) > 1:
+        raise InputError(
+            f"Channel {kinds[True]} of {stored.name} is real and channel {kinds[False]} is "
+            f"complex, {advice}"
+        )
+
+
+def _rate(stored: Stored, given: float | None) -> float:
+    stated = stored.sample_rate_hz
+    rate = stated if given is None else given
+    if rate is None:
+        raise InputError(f"{stored.name} does not state its sample rate; give --sample-rate")
+    if not 1 <= rate <= 1e12:
+        raise InputError(f"The sample rate must be from 1 Hz to 1000 GHz, not {rate:.10g} Hz")
+    if stated and not math.isclose(rate, stated, rel_tol=RATE_TOLERANCE):
+        warn(f"{stored.name} states a sample rate of {stated:.10g} Hz; {rate:.10g} Hz is used")
+    return float(rate)
+
+
+def _span(
+    stored: Stored, rate: float, start_s: float, duration_s: float | None
+) -> tuple[int, int | None]:
+    for label, time_s in (("start", start_s), ("duration", duration_s or 0)):
+        if not 0 <= time_s * rate < math.inf:
+            raise InputError(f"The {label} must be finite and not negative, not {time_s} s")
+    start = round(start_s * rate)
+    stop = None if duration_s is None else start + round(duration_s * rate)
+    if stop == start:
+        raise InputError("The duration is shorter than one sample")
+    if stored.samples is None:
+        return start, stop
+    length = show_time(stored.samples / rate)
+    if start >= stored.samples:
+        raise InputError(f"Cannot start at {show_time(start_s)}: {stored.name} lasts {length}")
+    if stop is not None and stop > stored.samples + 1:  # start and duration are each rounded
+        warn(f"{stored.name} ends at {length}, before the end of the duration asked for")
+    return start, min(stop or stored.samples, stored.samples)

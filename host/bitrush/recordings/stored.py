@@ -1,0 +1,60 @@
+"""What the reader of each format returns: the file's contents, before the user picks from them."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bitrush_model.errors import InputError, InputWarning
+from bitrush_model.signs import Signs
+
+MAX_CHANNELS = 256
+
+# Takes channel numbers in rising order, the first sample, and the end (None for all there is).
+Read = Callable[[Sequence[int], int, int | None], Iterator[Signs]]
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One antenna's samples, and what the file says about them."""
+
+    real: bool
+    carrier_hz: float | None = None
+    position_m: tuple[float, float, float] | None = None
+    phase_offset_deg: float | None = None
+
+
+@dataclass(frozen=True)
+class Gap:
+    """`sample` does not follow on from the sample before it, for the reason in `detail`."""
+
+    sample: int
+    detail: str
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """Channels of equal length. `samples` is None for a pipe, which can be read only once."""
+
+    name: str
+    format: str
+    paths: tuple[Path, ...]
+    channels: tuple[Channel, ...]
+    samples: int | None
+    sample_rate_hz: float | None
+    read: Read
+    gaps: tuple[Gap, ...] = ()
+    sigmf: dict[str, Any] | None = None  # the metadata, if this is a single SigMF recording
+    sigmf_base: int = 0  # the index that the metadata gives to the first sample
+
+
+def channel_count(count: object, name: str) -> int:
+    """A header's number of channels, refused before anything is sized by it."""
+    if isinstance(count, bool) or not isinstance(count, int) or not 1 <= count <= MAX_CHANNELS:
+        raise InputError(f"{name} has {count!r} channels; the limit is 1 to {MAX_CHANNELS}")
+    return count
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
