@@ -1,0 +1,222 @@
+"""The detector: snapshots in, verdicts out, and a register bus."""
+
+from typing import Any
+
+from amaranth import Cat, Module, Signal, Value
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out, connect, flipped
+
+from bitrush_hdl import registers
+from bitrush_hdl.accumulators import Accumulators
+from bitrush_hdl.bus import BusSignature, Target, serve, within
+from bitrush_hdl.correlator import Correlator
+from bitrush_hdl.folder import Folder
+from bitrush_hdl.image import design_image
+from bitrush_hdl.intake import Intake
+from bitrush_hdl.judge import Judge
+from bitrush_hdl.parameters import TIME_BITS, CoreParameters
+from bitrush_hdl.pipeline import delayed
+from bitrush_hdl.registers import ACTIVE, WORD_BITS, Command, Register, Status
+from bitrush_hdl.statistics import Statistics
+from bitrush_hdl.table import Table
+from bitrush_hdl.verdicts import verdict_layout
+from bitrush_hdl.weigher import Weigher, excess
+from bitrush_model.bank import Bank
+
+
+class Core(wiring.Component):
+    """Run a `Bank` on a stream of snapshots, bit for bit as `Detector` does.
+
+    Bit i of a snapshot is comparator i, 1 for positive. Blocks are counted from reset, whether
+    they are tested, lost or passed while stopped. The core works on one block while the next one
+    fills, for `cycles_per_block` plus the cycles that `verdicts` waits for its reader. `idle` is
+    high when it has finished.
+
+    With `live` high, `snapshots` is always ready, as antennas need. A block that finds no room is
+    then lost whole: tests and frames go on without it, `LOST` counts it, and `overrun` rises until
+    `CLEAR_OVERRUN`. With `live` low the source is made to wait, and nothing is ever lost.
+
+    Tests run whenever there is a design, unless stopped. The first block after a reset, `START`
+    or `COMMIT` is announced on `verdicts` as `Started`. `alarm` rises with H1 or ALARM and falls
+    with H0, CLEAR or a restart. `preload` is the design at power-up; a reset keeps the design in
+    use. `stalled` and `slipped`, from a `Sampler`, only show in `STATUS`.
+    """
+
+    def __init__(self, parameters: CoreParameters, preload: Bank | None = None) -> None:
+        self.parameters = p = parameters
+        self._preloaded = preload is not None
+        image = {} if preload is None else design_image(p, preload)
+        columns = {"limits": registers.limit_words(p), "terms": 1, "weights": p.multipliers}
+        self._tables = {
+            name: Table(window, columns[name], image.get(name, ()))
+            for name, window in registers.windows(p).items()
+            if name in columns
+        }
+        self.intake, self.accumulators = Intake(p), Accumulators(p)
+        self.statistics, self.judge = Statistics(p), Judge(p)
+        super().__init__(
+            {
+                "snapshots": In(stream.Signature(p.comparators)),
+                "live": In(1, init=1),
+                "stalled": In(1),
+                "slipped": In(1),
+                "verdicts": Out(stream.Signature(verdict_layout(p))),
+                "bus": In(BusSignature()),
+                "alarm": Out(1),
+                "overrun": Out(1),
+                "idle": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        self._datapath(m)
+        command = Signal(len(Command))
+        given = {flag: command[flag.bit_length() - 1] for flag in Command}
+        m.d.comb += self.accumulators.capture.eq(given[Command.CAPTURE])
+        editing = Signal()
+        blocks, lost = self._keep_time(m, given[Command.CLEAR_OVERRUN])
+        status = self._control(m, given, editing) | {
+            Status.CAPTURING: self.accumulators.capturing,
+            Status.OVERRUN: self.overrun,
+            Status.ALARM: self.alarm,
+            Status.STALLED: self.stalled,
+            Status.SLIPPED: self.slipped,
+        }
+        readable = registers.constants(self.parameters) | {
+            Register.STATUS: Cat(status[flag] for flag in Status),
+            Register.BLOCKS: blocks[:WORD_BITS],
+            Register.LOST: lost,
+            Register.FRAME_END_LOW: self.accumulators.end[:WORD_BITS],
+            Register.FRAME_END_HIGH: self.accumulators.end[WORD_BITS:],
+        }
+        self._serve(m, readable, command, editing)
+        return m
+
+    def _datapath(self, m: Module) -> None:
+        p = self.parameters
+        m.submodules.intake = intake = self.intake
+        m.submodules.correlator = correlator = Correlator(p)
+        m.submodules.accumulators = accumulators = self.accumulators
+        m.submodules.weigher = weigher = Weigher(p)
+        m.submodules.statistics = statistics = self.statistics
+        m.submodules.judge = judge = self.judge
+        for name, table in self._tables.items():
+            m.submodules[name] = table
+
+        connect(m, flipped(self.snapshots), intake.snapshots)
+        for asking, answering in zip(correlator.ports, intake.ports, strict=True):
+            connect(m, asking, answering)
+        connect(m, correlator.counts, accumulators.counts)
+        if p.scans:
+            m.submodules.folder = folder = Folder(p)
+            connect(m, correlator.counts, folder.counts)
+            connect(m, folder.terms, self._tables["terms"].engine)
+            connect(m, folder.excesses, weigher.excesses)
+        else:
+            count = correlator.counts.payload
+            m.d.comb += [
+                weigher.excesses.valid.eq(count.pair),
+                weigher.excesses.values[0].eq(excess(p, count.count)),
+                weigher.excesses.close.eq(count.last),
+            ]
+        connect(m, weigher.weights, self._tables["weights"].engine)
+        connect(m, weigher.sums, statistics.sums)
+        connect(m, statistics.limits, self._tables["limits"].engine)
+        connect(m, statistics.standing, judge.standing)
+        connect(m, judge.verdicts, flipped(self.verdicts))
+        m.d.comb += [
+            *(part.start.eq(intake.kept) for part in (correlator, accumulators, weigher)),
+            intake.live.eq(self.live),
+            intake.idle.eq(self.idle),
+            statistics.fresh.eq(judge.fresh),
+            statistics.cutting.eq(judge.cutting),
+            self.alarm.eq(judge.alarm),
+        ]
+
+    def _keep_time(self, m: Module, clear_overrun: Value) -> tuple[Value, Value]:
+        """Count all blocks and the lost ones, and stamp the block that is being worked on."""
+        intake = self.intake
+        blocks, stamp, lost = Signal(TIME_BITS), Signal(TIME_BITS), Signal(WORD_BITS)
+        with m.If(intake.kept | intake.lost):
+            m.d.sync += blocks.eq(blocks + 1)
+        with m.If(delayed(m, intake.kept, 1, "kept")):
+            m.d.sync += stamp.eq(blocks)
+        with m.If(intake.lost):
+            m.d.sync += [lost.eq(lost + 1), self.overrun.eq(1)]
+        with m.Elif(clear_overrun):
+            m.d.sync += self.overrun.eq(0)
+
+        working = Signal()
+        m.d.sync += working.eq(intake.kept | (working & ~self.judge.done))
+        m.d.comb += [
+            self.idle.eq(~working & ~intake.kept),
+            self.judge.blocks.eq(stamp),
+            self.accumulators.blocks.eq(stamp),
+        ]
+        return blocks, lost
+
+    def _control(
+        self, m: Module, given: dict[Command, Value], editing: Value
+    ) -> dict[Status, Value]:
+        """Start, stop and swap designs, each only while no block is being worked on."""
+        judge = self.judge
+        # A reset leaves the memories alone, so it must not change which copy is in use.
+        slot = Signal(reset_less=True)
+        loaded = Signal(init=self._preloaded, reset_less=True)
+        stopped, abandoning, committing = Signal(), Signal(), Signal()
+        m.d.comb += [table.slot.eq(slot) for table in self._tables.values()]
+
+        with m.If(self.idle):
+            swapping = committing & ~editing & (judge.between | abandoning)
+            m.d.comb += judge.restart.eq(swapping | abandoning)
+            m.d.sync += [abandoning.eq(0), judge.running.eq((loaded | swapping) & ~stopped)]
+            with m.If(swapping):
+                m.d.sync += [slot.eq(~slot), loaded.eq(1), committing.eq(0)]
+        with m.If(editing):
+            m.d.sync += committing.eq(0)
+        with m.If(given[Command.COMMIT]):
+            m.d.sync += committing.eq(1)
+        with m.If(given[Command.STOP]):
+            m.d.sync += [stopped.eq(1), abandoning.eq(1)]
+        with m.If(given[Command.START]):
+            m.d.sync += stopped.eq(0)
+        return {Status.LOADED: loaded, Status.RUNNING: judge.running, Status.COMMITTING: committing}
+
+    def _serve(
+        self, m: Module, readable: dict[Register, Any], command: Signal, editing: Signal
+    ) -> None:
+        bus, windows = self.bus, registers.windows(self.parameters)
+        span = 1 << max(Register).bit_length()
+        register = Signal(WORD_BITS)
+        with m.Switch(bus.address[: span.bit_length() - 1]):
+            for address, value in readable.items():
+                with m.Case(address):
+                    m.d.comb += register.eq(value)
+        frame = windows["frame"]
+        targets = {
+            "register": Target(within(bus.address, 0, span), register),
+            "frame": Target(
+                within(bus.address, frame.address, frame.words), self.accumulators.count
+            ),
+        }
+        m.d.comb += self.accumulators.entry.eq(bus.address)
+
+        active_bit = ACTIVE.bit_length() - 1
+        active = bus.address[active_bit]
+        for name, table in self._tables.items():
+            chosen = within(bus.address[:active_bit], windows[name].address, windows[name].words)
+            targets[name] = Target(chosen, table.word, table.engine.read)
+
+        written = serve(m, bus, targets)
+        for name, table in self._tables.items():
+            m.d.comb += [
+                table.index.eq(bus.address),
+                table.active.eq(active),
+                table.write.eq(written[name] & ~active),
+                table.new_word.eq(bus.write_data),
+            ]
+        m.d.comb += editing.eq(Cat(table.write for table in self._tables.values()).any())
+        m.d.sync += command.eq(0)
+        with m.If(written["register"] & (bus.address[: span.bit_length() - 1] == Register.COMMAND)):
+            m.d.sync += command.eq(bus.write_data)

@@ -1,0 +1,209 @@
+"""What is fixed when a core is built, and the widths and cycle counts that follow from it."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Self
+
+from bitrush_model.bank import (
+    BLOCKS,
+    MAX_ANTENNAS,
+    MAX_DIRECTIONS,
+    MAX_STATISTIC_BITS,
+    MAX_WEIGHT_BITS,
+    MIN_ANTENNAS,
+    Bank,
+    signed_bits,
+)
+from bitrush_model.errors import InputError
+
+LANE = 32  # snapshots that one XNOR/popcount lane compares in a cycle
+LANES = tuple(2**n for n in range(8))
+MULTIPLIERS = tuple(2**n for n in range(6))
+MAX_WEIGHTS = 2**20
+TIME_BITS = 48  # of the block counter: over a century at 2.046 MS/s
+DECISION_CYCLES = 9  # that the decider spends on a direction
+# The crossing from the sample clock moves a snapshot by up to a cycle either way.
+_JITTER_CYCLES = 2
+
+
+def _log2(power_of_two: int) -> int:
+    return power_of_two.bit_length() - 1
+
+
+def _limit_bits(bank: Bank) -> int:
+    limits = [bank.lower, bank.upper, bank.ceiling, *bank.offsets.tolist()]
+    return signed_bits(min(limits), max(limits))
+
+
+@dataclass(frozen=True)
+class CoreParameters:
+    """The size of a core. It runs every `Bank` that `check` accepts, without being built again."""
+
+    antennas: int
+    block: int = 32  # snapshots between two comparisons with the thresholds
+    lanes: int = 1  # that work side by side on one pair, so at most `block / LANE`
+    directions: int = 1  # a core with 1 runs tests; one with more runs scans and tests
+    groups: int = 0  # scanning cores: sums of pairs that share their weights (`Bank.folding`)
+    multipliers: int = 1  # scanning cores: groups weighted in a cycle
+    weight_bits: int = 8
+    limit_bits: int = 24  # of thresholds, ceiling and offsets
+    count_bits: int = 24  # of the accumulators
+
+    def __post_init__(self) -> None:
+        allowed = {
+            "antennas": range(MIN_ANTENNAS, MAX_ANTENNAS + 1),
+            "block": BLOCKS,
+            "lanes": tuple(n for n in LANES if n == 1 or n * LANE <= self.block),
+            "directions": range(1, MAX_DIRECTIONS + 1),
+            "groups": range(1, self.pairs + 1) if self.scans else (0,),
+            "multipliers": MULTIPLIERS if self.scans else (1,),
+            "weight_bits": range(2, MAX_WEIGHT_BITS + 1),
+            "limit_bits": range(2, MAX_STATISTIC_BITS + 1),
+            "count_bits": range(self.block.bit_length() + 1, 33),
+        }
+        for name, values in allowed.items():
+            if getattr(self, name) not in values:
+                span = isinstance(values, range)
+                choices = f"{values[0]} to {values[-1]}" if span else ", ".join(map(str, values))
+                raise InputError(f"This core's {name} can be {choices}, not {getattr(self, name)}")
+        if self.weights > MAX_WEIGHTS:
+            raise InputError(
+                f"A core holds up to {MAX_WEIGHTS} weights, and {self.directions} directions of "
+                f"this array need {self.weights}"
+            )
+
+    @classmethod
+    def for_bank(cls, bank: Bank) -> Self:
+        """The slowest core that holds `bank`, with room for other designs of its kind."""
+        return cls(
+            bank.antennas,
+            bank.block,
+            directions=max(bank.directions, 2) if bank.scans else 1,
+            groups=max(bank.folding.weights.shape[1], 1) if bank.scans else 0,
+            weight_bits=max(bank.weight_bits, cls.weight_bits),
+            limit_bits=max(_limit_bits(bank), cls.limit_bits),
+        )
+
+    def for_rate(self, snapshot_rate_hz: float, clock_hz: float) -> Self:
+        """This core with the cheapest lanes and multipliers that keep up with the antennas."""
+        cores = [
+            replace(self, lanes=lanes, multipliers=multipliers)
+            for lanes, multipliers in product(LANES, MULTIPLIERS if self.scans else (1,))
+            if lanes == 1 or lanes * LANE <= self.block
+        ]
+        able = [core for core in cores if core.snapshot_rate_hz(clock_hz) >= snapshot_rate_hz]
+        if not able:
+            best = max(core.snapshot_rate_hz(clock_hz) for core in cores)
+            raise InputError(
+                f"With blocks of {self.block} at {clock_hz / 1e6:.4g} MHz, {self.antennas} "
+                f"antennas reach {best:.4g} snapshots a second, not {snapshot_rate_hz:.4g}"
+            )
+        # A lane takes block RAM, which runs out before the logic for a multiplier does.
+        return min(able, key=lambda core: 2 * core.lanes + core.multipliers)
+
+    def check(self, bank: Bank) -> None:
+        """Raise `InputError` unless the core can run `bank`."""
+        for name, have, need in [
+            ("antennas", self.antennas, bank.antennas),
+            ("snapshots in a block", self.block, bank.block),
+        ]:
+            if have != need:
+                raise InputError(f"The core is built for {have} {name}, the design for {need}")
+        if bank.scans and not self.scans:
+            raise InputError("The core is built for test mode, and the design is for scan mode")
+        groups = bank.folding.weights.shape[1] if self.scans else 0
+        for name, have, need in [
+            ("directions", self.directions, bank.directions),
+            ("groups of pairs", self.groups, groups),
+            ("bits in a weight", self.weight_bits, bank.weight_bits),
+            ("bits in a threshold or offset", self.limit_bits, _limit_bits(bank)),
+        ]:
+            if have < need:
+                raise InputError(f"The core has room for {have} {name}; the design needs {need}")
+
+    @property
+    def comparators(self) -> int:
+        return 2 * self.antennas
+
+    @property
+    def pairs(self) -> int:
+        return self.antennas * (2 * self.antennas - 1)
+
+    @property
+    def scans(self) -> bool:
+        return self.directions > 1
+
+    @property
+    def counts(self) -> int:
+        """Counts of a block or frame: each comparator's positives, each pair's, and its length."""
+        return self.comparators + self.pairs + 1
+
+    @property
+    def word(self) -> int:
+        """Snapshots of one pair that are compared in a cycle."""
+        return min(self.block, LANE * self.lanes)
+
+    @property
+    def words(self) -> int:
+        """Words of one comparator in a block."""
+        return self.block // self.word
+
+    @property
+    def rows(self) -> int:
+        """Cycles in which the multipliers work through one direction."""
+        return -(-self.groups // self.multipliers) if self.scans else self.pairs
+
+    @property
+    def weights(self) -> int:
+        return self.directions * self.rows * self.multipliers
+
+    @property
+    def max_frame(self) -> int:
+        """The most snapshots that the accumulators cover before they start again."""
+        return 2**self.count_bits - self.block
+
+    @property
+    def swing(self) -> int:
+        """The largest size of a block's `Σ weights·phi`."""
+        return self.block * self.pairs * 2 ** (self.weight_bits - 1)
+
+    @property
+    def statistic_bits(self) -> int:
+        """A width that no input overflows, under any design that fits."""
+        limit = 2 ** (self.limit_bits - 1)
+        # A scan takes two steps from below its threshold before the ceiling applies.
+        reach = limit + (2 if self.scans else 1) * (self.swing + limit)
+        return signed_bits(-reach, reach)
+
+    @property
+    def direction_cycles(self) -> int:
+        return max(self.rows + 1, DECISION_CYCLES)
+
+    @property
+    def cycles_per_block(self) -> int:
+        """From a block's last snapshot until the next block may end, if the reader never waits."""
+        correlating = self.counts * self.words + _log2(self.word) + 3
+        if not self.scans:
+            return correlating + 14
+        weighing = (self.directions - 1) * self.direction_cycles + self.rows
+        return correlating + weighing + _log2(self.multipliers) + 18
+
+    @property
+    def gather(self) -> int:
+        """Snapshots that enter the block buffer together, which takes a cycle a comparator."""
+        needed = self._gather_cycles * self.block / self.cycles_per_block
+        return next((n for n in (2**k for k in range(_log2(self.word))) if n >= needed), self.word)
+
+    @property
+    def _gather_cycles(self) -> int:
+        return self.comparators + 1 + _JITTER_CYCLES
+
+    @property
+    def cycles_per_snapshot(self) -> float:
+        """The closest even spacing at which no snapshot is lost."""
+        per_block = (self.cycles_per_block + _JITTER_CYCLES) / self.block
+        return max(per_block, self._gather_cycles / self.gather, 1.0)
+
+    def snapshot_rate_hz(self, clock_hz: float) -> float:
+        """The highest rate that the core keeps up with."""
+        return clock_hz / self.cycles_per_snapshot

@@ -1,0 +1,62 @@
+"""One part of a design, held twice: the copy in use, and a shadow for the host to write."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from amaranth import Cat, Module, Mux, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+from amaranth.utils import exact_log2
+
+from bitrush_hdl.pipeline import plain_ram
+from bitrush_hdl.registers import Window
+
+
+def row_port(rows: int, bits: int) -> wiring.Signature:
+    """Raise `read` with a `row`; its `data` is there in the next cycle, and only then."""
+    return wiring.Signature({"read": Out(1), "row": Out(range(max(rows, 2))), "data": In(bits)})
+
+
+class Table(wiring.Component):
+    """The words of a window, which `engine` reads `columns` at a time from copy number `slot`.
+
+    The host writes word `index` of the other copy in one cycle. It reads that copy, or the one in
+    use if `active`, in any cycle in which `engine` does not: `word` follows a cycle later.
+    """
+
+    def __init__(self, window: Window, columns: int, preload: Sequence[int] = ()) -> None:
+        self._window, self._columns, self._preload = window, columns, preload
+        super().__init__(
+            {
+                "slot": In(1),
+                "engine": In(row_port(window.words // columns, window.bits * columns)),
+                "index": In(range(max(window.words, 2 * columns))),
+                "active": In(1),
+                "write": In(1),
+                "new_word": In(window.bits),
+                "word": Out(window.bits),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        bits, columns = self._window.bits, self._columns
+        rows = self._window.words // columns
+        init = [0] * 2 * max(rows, 2)
+        for index, word in enumerate(self._preload):
+            init[2 * (index // columns)] |= word << bits * (index % columns)
+        memory = plain_ram(m, bits * columns, len(init), init)
+        read, write = memory.read_port(), memory.write_port(granularity=bits)
+
+        column, row = self.index[: exact_log2(columns)], self.index[exact_log2(columns) :]
+        asked = Signal.like(read.addr)
+        m.d.comb += [
+            write.addr.eq(Cat(~self.slot, row)),
+            write.data.eq(self.new_word.replicate(columns)),
+            write.en.eq(self.write << column),
+            asked.eq(Cat(self.slot == self.active, row)),
+            read.addr.eq(Mux(self.engine.read, Cat(self.slot, self.engine.row), asked)),
+            self.engine.data.eq(read.data),
+            self.word.eq(read.data.word_select(column, bits)),
+        ]
+        return m
