@@ -1,0 +1,60 @@
+"""`bitrush learn`."""
+
+import argparse
+
+from bitrush import units
+from bitrush.commands.arguments import typed
+from bitrush.commands.recording_arguments import add_recording_arguments, recording_from
+from bitrush.output import refuse_overwrite
+from bitrush.settings import SETTINGS
+
+SUMMARY = "make a blind design from a quiet stretch of a recording"
+EXAMPLE = """bitrush learn site.sigmf-meta --start 10ms --duration 9ms -o site.json
+bitrush detect site.sigmf-meta --design site.json"""
+
+_SETTINGS = ("snr0", "snr1", "false_alarm_interval", "hold")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_recording_arguments(parser)
+    parser.add_argument("-o", "--output", metavar="FILE", required=True, help="the design to write")
+    group = parser.add_argument_group("detector")
+    for name in _SETTINGS:
+        (field,), parse, metavar, text = SETTINGS[name]
+        flag = f"--{name.replace('_', '-')}"
+        group.add_argument(flag, dest=field, type=typed(parse), metavar=metavar, help=text)
+    group.add_argument(
+        "--snapshot-rate",
+        metavar="RATE",
+        type=typed(units.hertz),
+        help="snapshots a second (all complex samples; every 4th or 8th real one)",
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    from bitrush.design_file import save_design
+    from bitrush.learning import learn
+    from bitrush.presenting import table
+
+    recording = recording_from(args)
+    refuse_overwrite(args.output, *recording.paths)
+    fields = [SETTINGS[name].fields[0] for name in _SETTINGS]
+    settings = {field: getattr(args, field) for field in fields}
+    design = learn(recording, snapshot_rate_hz=args.snapshot_rate, **settings)
+    save_design(design, args.output)
+
+    scenario, site, expected = design.scenario, design.background, design.expected
+    assert site is not None
+    delay_s = expected["delay_s"]
+    rows = [
+        ("Stretch", " to ".join(map(units.show_time, site.stretch_s))),
+        ("Antennas in use", f"{site.used.sum()} of {site.antennas}"),
+        ("Snapshots a second", f"{scenario.sample_rate_hz:.10g}"),
+        ("Largest comparator bias", f"{abs(site.bias).max():.3f}"),
+        ("Strongest standing source", f"{expected['standing_db']:.1f} dB"),
+        ("Variance inflation", f"{site.inflation:.2f}"),
+        ("Between false alarms, at least", units.show_time(scenario.false_alarm_interval_s)),
+        (f"Delay at {scenario.snr1_db:g} dB", units.show_time(delay_s) if delay_s else "never"),
+        ("Weakest source revealed", f"{expected['faintest_db']:.1f} dB"),
+    ]
+    print(f"{table(rows)}\nWrote {args.output}")

@@ -1,0 +1,82 @@
+"""A recording as frames of pair counts."""
+
+from collections.abc import Iterator
+
+from bitrush.recordings import Recording
+from bitrush.units import show_time
+from bitrush_model.bank import MIN_ANTENNAS
+from bitrush_model.errors import InputError
+from bitrush_model.events import Summary, Timebase
+from bitrush_model.frames import FRAME, Frames, frames_of
+from bitrush_model.sampling import Sampling
+from bitrush_model.scenario import Scenario
+from bitrush_model.signs import Signs
+from bitrush_model.survey import LEAST_FRAMES, Survey
+
+
+def natural_rate_hz(recording: Recording) -> float:
+    """The snapshot rate for a recording that comes without a design.
+
+    Complex samples are all used. Real ones give a snapshot every 4 or 8 samples, whichever is
+    nearer to the paper's rate, which a real-IF board runs at too.
+    """
+    if not recording.real:
+        return recording.sample_rate_hz
+    rates = (recording.sample_rate_hz / decimation for decimation in (4, 8))
+    return min(rates, key=lambda rate: abs(rate - Scenario.sample_rate_hz))
+
+
+class FrameReader:
+    """One pass over a recording, at a scenario's snapshot rate."""
+
+    def __init__(self, recording: Recording, scenario: Scenario) -> None:
+        if recording.antennas != scenario.sensors:
+            raise InputError(
+                f"The design is for {scenario.sensors} antennas, "
+                f"and {recording.name} has {recording.antennas}"
+            )
+        rate_hz = recording.sample_rate_hz
+        self._sampling = Sampling.between(rate_hz, scenario.sample_rate_hz, recording.real)
+        self._recording, self._samples = recording, 0
+        self.timebase = Timebase(rate_hz, self._sampling.decimation, recording.first_sample)
+        self._frames = frames_of(self._sampling.snapshots(self._counted()))
+        self._ahead: list[Frames] = []
+
+    def __iter__(self) -> Iterator[Frames]:
+        while self._ahead:
+            yield self._ahead.pop(0)
+        yield from self._frames
+
+    def survey(self, most: int) -> Survey:
+        """Look at up to `most` frames from the start. Iteration still gives every frame."""
+        count = 0
+        while count < most and (frames := next(self._frames, None)) is not None:
+            self._ahead.append(frames)
+            count += len(frames)
+        if count < LEAST_FRAMES:
+            period_s = self.timebase.decimation / self.timebase.sample_rate_hz
+            raise InputError(
+                f"The stretch of {show_time(self.summary.snapshots * period_s)} is too short to "
+                f"learn from: it takes at least {show_time(LEAST_FRAMES * FRAME * period_s)}"
+            )
+        self._ahead = [Frames.joined(self._ahead)]
+        return Survey.of(self._ahead[0][:most], self.timebase)
+
+    @property
+    def summary(self) -> Summary:
+        """Of what has been read so far."""
+        return Summary(self._samples, self._samples // self._sampling.decimation)
+
+    def _counted(self) -> Iterator[Signs]:
+        for chunk in self._recording.chunks():
+            self._samples += chunk.length
+            yield chunk
+
+
+def blind_scenario(recording: Recording, **fields: float | None) -> Scenario:
+    """The blind scenario for a recording, with those `fields` that are not None."""
+    if recording.antennas < MIN_ANTENNAS:
+        raise InputError(f"{recording.name} gives one antenna, and an array needs at least two")
+    given = {name: value for name, value in fields.items() if value is not None}
+    known = {"sensors": recording.antennas, "sample_rate_hz": natural_rate_hz(recording)}
+    return Scenario(mode="blind", **{**known, **given})  # type: ignore[arg-type]

@@ -1,0 +1,38 @@
+"""A blind design: a scenario, a background if one was learned, and what to expect of them."""
+
+import math
+import warnings
+
+import numpy as np
+
+from bitrush_model.background import Background
+from bitrush_model.blind_limits import BlindLimits
+from bitrush_model.blind_source import signature
+from bitrush_model.design import Design
+from bitrush_model.errors import InputError, InputWarning
+from bitrush_model.frames import FRAME
+from bitrush_model.scenario import Scenario
+
+
+def design_blind(scenario: Scenario, background: Background | None = None) -> Design:
+    """Without a background, H0 is white noise."""
+    frame_s = FRAME / scenario.sample_rate_hz
+    if scenario.false_alarm_interval_s < 10 * frame_s:
+        raise InputError(f"false_alarm_interval must be at least 10 frames, {10 * frame_s:.3g} s")
+    known = background or Background.white(scenario.sensors)
+    limits = BlindLimits(scenario, known)
+    delay_s, faintest_db = limits.delay_s, math.ceil(10 * limits.faintest_db) / 10
+    expected = {"delay_s": delay_s if delay_s < math.inf else None, "faintest_db": faintest_db}
+    if background is not None:
+        antennas = np.flatnonzero(known.used)
+        standing = signature(known.coherence, np.eye(known.antennas), antennas)
+        expected["standing_db"] = standing.snr_db
+    if delay_s == math.inf:
+        cause = "The longest window" if background is None else "The stretch learned from"
+        warnings.warn(
+            f"{cause} is too short to reveal a source at {scenario.snr1_db:g} dB: the weakest that "
+            f"raises an alarm is about {faintest_db:g} dB",
+            InputWarning,
+            stacklevel=2,
+        )
+    return Design(scenario, background=background, expected=expected)

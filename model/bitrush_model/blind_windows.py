@@ -1,0 +1,163 @@
+"""Sliding windows of coherence, tested without an eigendecomposition."""
+
+from enum import IntEnum
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+
+class Stop(IntEnum):
+    """Why `Windows.advance` returned."""
+
+    END = 0  # the frames have run out
+    SEEN = 1  # a window shows a source
+    GONE = 2  # the source under alarm has not shown for long enough
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _exceeds(
+    ring: tuple, usual: NDArray, limits: NDArray, now: int, size: int, work: NDArray
+) -> bool:
+    """Whether `limit·usual - coherence` has no Cholesky factor, over the healthy antennas."""
+    sums, totals, _, sound_from = ring
+    first, last = (now - size) % len(sums), now % len(sums)
+    length = totals[last] - totals[first]
+    octave = min(np.log2(length), len(limits) - 1.001)
+    below = int(octave)
+    limit = 1 + np.exp(limits[below] + (octave - below) * (limits[below + 1] - limits[below]))
+    scale = limit * length
+    for i in range(len(usual)):
+        if sound_from[i] > now - size:
+            work[i, : i + 1] = 0
+            continue
+        # Row i of L D Lᴴ. The diagonal of `work` holds 1/D, which is 0 for an antenna left out.
+        for j in range(i + 1):
+            entry = usual[i, j] * scale - (sums[last, i, j] - sums[first, i, j])
+            for k in range(j):
+                entry -= work[-1, k] * work[j, k].conjugate()
+            if j < i:
+                work[-1, j] = entry
+                work[i, j] = complex(entry.real * work[j, j].real, entry.imag * work[j, j].real)
+            elif entry.real <= 0:
+                return True
+            else:
+                work[i, i] = 1 / entry.real
+    return False
+
+
+@njit(cache=True, nogil=True)
+def _advance(
+    batch: tuple, ring: tuple, tests: tuple, clock: NDArray, alarmed: bool, hold: int
+) -> tuple[int, int, int]:
+    lengths, ends, coherence, out = batch
+    sums, totals, times, sound_from = ring
+    usual, table, windows, longest = tests
+    antennas = len(usual)
+    work = np.empty((antennas + 1, antennas), np.complex128)
+    for frame in range(len(lengths)):
+        clock[0] += 1
+        now, since = clock[0], clock[0] - clock[1]
+        before, last = (now - 1) % len(sums), now % len(sums)
+        totals[last], times[last] = totals[before] + lengths[frame], ends[frame]
+        for i in range(antennas):
+            if out[frame, i]:
+                sound_from[i] = now
+            for j in range(antennas):
+                sums[last, i, j] = sums[before, i, j] + coherence[frame, i, j]
+
+        for rung in range(len(windows)):
+            size, step = windows[rung, 0], windows[rung, 1]
+            length = totals[last] - totals[(now - size) % len(sums)]
+            if size > since or (size > 2 and length > longest):
+                break
+            if since % step == 0 and _exceeds(ring, usual, table[0], now, size, work):
+                if not alarmed or clock[3]:
+                    return frame + 1, Stop.SEEN.value, size
+                clock[1], clock[2], since = now, length, 0
+                break
+
+        if alarmed and since:
+            size = min(since, len(sums) - 1)
+            unseen = totals[last] - totals[(now - size) % len(sums)]
+            whole = size < since
+            due = whole or unseen >= max(2 * clock[2], hold if clock[3] else hold // 2)
+            if due and not _exceeds(ring, usual, table[1], now, size, work):
+                if clock[3] or whole or unseen >= hold:
+                    return frame + 1, Stop.GONE.value, size
+                clock[3] = 1
+    return len(lengths), Stop.END.value, 0
+
+
+class Windows:
+    """Running sums of coherence over the last frames, and the tests on them.
+
+    Under alarm, every sighting of the source starts the windows afresh. The source has gone when
+    it has not been seen for `hold` snapshots and for twice the window of its last sighting, and
+    that whole time lies below the lower limit. From half the hold on, it is only `paused`.
+    """
+
+    def __init__(self, antennas: int, ladder: NDArray[np.int64], longest: int, hold: int) -> None:
+        self._ladder, self._longest, self._hold = ladder, longest, hold
+        slots = 4 * int(ladder[-1, 0]) + 1
+        self._sums = np.zeros((slots, antennas, antennas), np.complex128)
+        self._totals, self._ends = np.zeros((2, slots), np.int64)
+        self._sound_from = np.zeros(antennas, np.int64)
+        # Frames so far, frames at the restart, snapshots in the last sighting, paused.
+        self._clock = np.zeros(4, np.int64)
+        self._usual, self._table = np.eye(antennas, dtype=np.complex128), np.zeros((2, 2))
+
+    def set_limits(self, usual: NDArray[np.complex128], table: NDArray[np.float64]) -> None:
+        """Test against multiples of `usual`, by `BlindLimits.table`."""
+        self._usual, self._table = np.ascontiguousarray(usual), table
+
+    def advance(self, batch: tuple[NDArray, ...], alarmed: bool) -> tuple[int, Stop, int]:
+        """Take (lengths, ends, coherence, out) until something happens.
+
+        Returns the frames taken, what happened, and the frames in the window that shows it.
+        """
+        tests = (self._usual, self._table, self._ladder, self._longest)
+        taken, stop, size = _advance(batch, self._ring, tests, self._clock, alarmed, self._hold)
+        return taken, Stop(stop), size
+
+    def restart(self, sighting: int = 0) -> None:
+        """Forget the frames so far, after a sighting in that many snapshots."""
+        self._clock[1:] = self._clock[0], sighting, 0
+
+    @property
+    def since(self) -> int:
+        """Frames since the restart, as far as they are kept."""
+        return min(int(self._clock[0] - self._clock[1]), len(self._sums) - 1)
+
+    def within(self, snapshots: int) -> int:
+        """How many of the last frames hold no more than that many snapshots, and at least one."""
+        sizes = np.arange(1, min(self._clock[0], len(self._sums) - 1) + 1)
+        lengths = (
+            self._totals[self._clock[0] % len(self._sums)]
+            - self._totals[(self._clock[0] - sizes) % len(self._sums)]
+        )
+        return max(int((lengths <= snapshots).sum()), 1)
+
+    def end(self, back: int = 0) -> int:
+        """Where the frame ends that lies `back` frames before the last."""
+        return int(self._ends[(self._clock[0] - back) % len(self._sums)])
+
+    def sound(self, size: int) -> NDArray[np.intp]:
+        """The antennas that were healthy throughout the last `size` frames."""
+        return np.flatnonzero(self._sound_from <= self._clock[0] - size)
+
+    def last(self, sizes: NDArray[np.int64] | int) -> tuple[NDArray, NDArray]:
+        """The summed coherence and the snapshots of the last `sizes` frames."""
+        now = self._clock[0]
+        first, last = (now - sizes) % len(self._sums), now % len(self._sums)
+        return self._sums[last] - self._sums[first], self._totals[last] - self._totals[first]
+
+    def shows(self, size: int, gain: float = 1.0) -> bool:
+        """Whether the last `size` frames pass the limit, were the background `gain` times as high."""
+        work = np.empty((len(self._usual) + 1, len(self._usual)), np.complex128)
+        now = int(self._clock[0])
+        return _exceeds(self._ring, gain * self._usual, self._table[0], now, size, work)
+
+    @property
+    def _ring(self) -> tuple[NDArray, ...]:
+        return self._sums, self._totals, self._ends, self._sound_from

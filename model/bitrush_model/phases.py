@@ -1,0 +1,69 @@
+"""Each antenna's phase offset, from a source at a known bearing."""
+
+import math
+import warnings
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bitrush_model.background import Background
+from bitrush_model.blind_source import signature
+from bitrush_model.errors import InputError, InputWarning
+from bitrush_model.frames import FRAME
+from bitrush_model.largest_root import largest_root
+from bitrush_model.scenario import Scenario
+from bitrush_model.survey import Survey
+
+# The chance that noise is taken for a source.
+_CHANCE = 1e-6
+# Offsets this far out cost a scan 0.1 dB.
+_ROUGH_DEG = 10.0
+
+
+class Phases(NamedTuple):
+    """What `phases` found. The first antenna that received the source has an offset of 0."""
+
+    offsets_deg: NDArray[np.float64]
+    error_deg: float  # the standard error of one offset, from noise alone
+    snr_db: float
+
+
+def phase_offsets(survey: Survey, scenario: Scenario, background: Background | None) -> Phases:
+    """The offsets that turn the response to the scenario's bearing into the one observed."""
+    known = background or Background.white(scenario.sensors)
+    sound = np.flatnonzero(survey.usable & known.used)
+    seen = survey.coherence(known.bias)
+    source = signature(seen, known.coherence, sound)
+    both = np.ix_(sound, sound)
+    samples, learned = (n / known.inflation for n in (FRAME * len(survey.frames), known.snapshots))
+    roots = np.sort(np.linalg.eigvals(np.linalg.solve(known.coherence[both], seen[both])).real)
+    (limit,) = largest_root(len(sound), max(samples, 2 * len(sound)), learned, _CHANCE)
+    if roots[-1] < limit:
+        raise InputError(
+            "No source stands out from the noise; record a stronger one, or for longer"
+        )
+
+    # An eigenvector's entry errs by σ/θ, half of that in phase, beside a size of 1/√S.
+    noise = math.sqrt(1 / samples + 1 / learned)
+    error_deg = math.degrees(noise / (roots[-1] - 1) * math.sqrt(len(sound) * roots[-1] / 2))
+    missing = sorted(set(range(scenario.sensors)) - set(source.antennas))
+    doubts = {
+        f"The offsets are good to about {error_deg:.0f}° only; record a stronger source, or for "
+        "longer": error_deg > _ROUGH_DEG,
+        "A second source, or a standing sky, disturbs the offsets; use a stronger source, or a "
+        "design with a learned background": roots[-2] > max(limit, 1 + (roots[-1] - 1) / 4),
+        "The source saturates the comparators without moving them, which hides its phases; "
+        "weaken it or tune it off the carrier": np.median(abs(survey.estimate().bias)) > 0.7,
+        f"The antennas in places {missing} of the array are faulty or did not receive the source, "
+        "and get an offset of 0": missing,
+    }
+    for message, applies in doubts.items():
+        if applies:
+            warnings.warn(message, InputWarning, stacklevel=2)
+
+    turned = source.vector / replace(scenario, phase_offsets_deg=None).steering()
+    offsets = np.angle(turned / turned[source.antennas[0]], deg=True) + 0.0
+    offsets[missing] = 0
+    return Phases(offsets, error_deg, source.snr_db)
