@@ -1,0 +1,50 @@
+"""A sampler and a core joined, as a board joins them."""
+
+from typing import Any
+
+from amaranth import Module
+from amaranth.lib import wiring
+from amaranth.lib.wiring import Out, connect, flipped
+
+from bitrush_hdl.core import Core
+from bitrush_hdl.parameters import CoreParameters
+from bitrush_hdl.sampler import Sampler
+from bitrush_model.sampling import Sampling
+
+
+class Receiver(wiring.Component):
+    """`pins` on the clock `sample_clk`, and the core's other ports on `clk`.
+
+    `backlog` is high while a snapshot waits for the core.
+    """
+
+    def __init__(self, parameters: CoreParameters, sampling: Sampling, patience: int = 256) -> None:
+        self._sampler = Sampler(parameters.antennas, sampling, patience=patience)
+        self._core = Core(parameters)
+        members = self._core.signature.members
+        super().__init__(
+            {
+                name: members[name]
+                for name in ("live", "verdicts", "bus", "alarm", "overrun", "idle")
+            }
+            | {"pins": self._sampler.signature.members["pins"], "backlog": Out(1)}
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.sampler = sampler = self._sampler
+        m.submodules.core = core = self._core
+        connect(m, sampler.snapshots, core.snapshots)
+        connect(m, core.verdicts, flipped(self.verdicts))
+        connect(m, flipped(self.bus), core.bus)
+        m.d.comb += [
+            sampler.pins.eq(self.pins),
+            core.live.eq(self.live),
+            core.stalled.eq(sampler.stalled),
+            core.slipped.eq(sampler.slipped),
+            self.alarm.eq(core.alarm),
+            self.overrun.eq(core.overrun),
+            self.idle.eq(core.idle),
+            self.backlog.eq(sampler.snapshots.valid),
+        ]
+        return m

@@ -1,0 +1,151 @@
+"""Build a simulation of Verilog, and run cocotb benches on it."""
+
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib.metadata import version
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from amaranth.back import verilog as backend
+from amaranth.lib import wiring
+
+from bitrush_model.errors import InputError
+from bitrush_verification.compilers import WAVEFORM, SimulationError, compile_for_icarus, verilate
+
+SIMULATORS = ("verilator", "icarus")
+_SETTINGS = "settings.pickle"
+
+PathLike = str | os.PathLike[str]
+
+
+def to_verilog(component: wiring.Component, name: str) -> str:
+    """The component as the module `name`. Its ports are named like `bus__valid`."""
+    return str(backend.convert(component, name=name, emit_src=False))
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A built model. If it was built for a waveform, each run writes one."""
+
+    command: tuple[str, ...]
+    top: str
+
+    @contextmanager
+    def scratch(self, waveform: PathLike | None = None) -> Iterator[Path]:
+        """A folder to run `command` in. The waveform is taken from it even after a failure."""
+        with tempfile.TemporaryDirectory(prefix="bitrush-") as name:
+            try:
+                yield Path(name)
+            finally:
+                if waveform is not None and (Path(name) / WAVEFORM).exists():
+                    shutil.copyfile(Path(name) / WAVEFORM, waveform)
+
+    def run(
+        self,
+        bench: str,
+        *,
+        tests: Sequence[str] = (),
+        settings: object = None,
+        waveform: PathLike | None = None,
+    ) -> list[str]:
+        """Run the cocotb module `bench`, or some of its `tests`, and name those that passed.
+
+        The bench gets its `settings` from `bench_settings`. A failure raises `SimulationError`.
+        """
+        with self.scratch(waveform) as folder:
+            (folder / _SETTINGS).write_bytes(pickle.dumps(settings))
+            variables = _cocotb_variables() | {
+                "COCOTB_TOPLEVEL": self.top,
+                "COCOTB_TEST_MODULES": bench,
+                "COCOTB_TEST_FILTER": rf"\.({'|'.join(tests)})(/|$)" if tests else "",
+                "COCOTB_RESULTS_FILE": "results.xml",
+            }
+            log = subprocess.run(
+                self.command,
+                cwd=folder,
+                env=os.environ | variables,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                text=True,
+                errors="replace",
+            ).stdout
+            results = folder / "results.xml"
+            cases = list(ElementTree.parse(results).iter("testcase")) if results.exists() else []
+        failed = [c.attrib["name"] for c in cases if {"failure", "error"} & {e.tag for e in c}]
+        passed = [c.attrib["name"] for c in cases if c.find("skipped") is None]
+        if failed or not passed:
+            raise SimulationError(f"{bench} failed: {', '.join(failed) or 'no test ran'}\n{log}")
+        return passed
+
+
+def bench_settings() -> Any:
+    """Inside a bench, what `Simulation.run` was given as `settings`."""
+    return pickle.loads(Path(_SETTINGS).read_bytes())
+
+
+def build(
+    verilog: str,
+    top: str,
+    *,
+    simulator: str = "verilator",
+    cocotb: bool = True,
+    main: str | None = None,
+    waveform: bool = False,
+    fast: bool = False,
+) -> Simulation:
+    """Compile `verilog`, or find it in the cache. Time is in ns, with a resolution of 1 ps.
+
+    Without `cocotb`, the Verilog drives itself. Or `main` does: Verilator only, it is the text of
+    a C++ program around the class `Vtop`. `fast` spends more time compiling and less running.
+    """
+    if simulator not in SIMULATORS:
+        raise InputError(f"The simulator can be {' or '.join(SIMULATORS)}, not {simulator!r}")
+    if simulator == "icarus":
+        program = compile_for_icarus(verilog, top, waveform=waveform)
+        module = ("-m", _cocotb_config().lib_entry("vpi", "icarus")) if cocotb else ()
+        return Simulation(("vvp", "-n", *module, str(program)), top)
+
+    libraries = None
+    if main is None and cocotb:
+        config = _cocotb_config()
+        main = (config.share_dir / "lib" / "verilator" / "verilator.cpp").read_text("utf-8")
+        main += f"// cocotb {version('cocotb')}\n"
+        folder = config.libs_dir
+        libraries = [f"-Wl,-rpath,{folder}", f"-L{folder}", "-lcocotbvpi_verilator"]
+    elif main is None:
+        main = files(__package__).joinpath("main.cpp").read_text("utf-8")
+    program = verilate(verilog, top, main, libraries=libraries, waveform=waveform, fast=fast)
+    tracing = ("--trace", "--trace-file", WAVEFORM) if waveform else ()
+    return Simulation((str(program), *tracing), top)
+
+
+def _cocotb_config() -> Any:
+    from cocotb_tools import config
+
+    return config
+
+
+def _cocotb_variables() -> dict[str, str]:
+    import find_libpython
+
+    libpython = os.environ.get("LIBPYTHON_LOC") or find_libpython.find_libpython()
+    if libpython is None:
+        raise InputError("cocotb needs a Python with its shared library, and this one has none")
+    return {
+        "GPI_USERS": f"{libpython};{_cocotb_config().pygpi_entry_point()}",
+        "PYGPI_PYTHON_BIN": sys.executable,
+        "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
+        "TOPLEVEL_LANG": "verilog",
+        "COCOTB_RANDOM_SEED": "1",
+        "COCOTB_ANSI_OUTPUT": "0",
+    }
