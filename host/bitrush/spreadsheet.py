@@ -74,7 +74,8 @@ class Sheet:
         for number, line in lines:
             comment = _is_comment(line)
             row = Row(number, _cells(line, delimiter, name))
-            if comment and not self._is_heading(row):  # numpy.savetxt comments its heading out
+            # numpy.savetxt comments its heading out, and a column may be headed `#`.
+            if comment and (delimiter == " " or row.cells[:1] != ["#"]):
                 row = Row(number, _cells(line.strip().lstrip("#"), delimiter, name))
             if heading is None and self._is_heading(row) and not (comment and rows):
                 if len(rows) > 1 and all(self._is_data(row) for row in rows):

@@ -30,10 +30,12 @@ def byte_source(path: Path) -> ByteSource:
     if str(path) == STANDARD_INPUT:
         if sys.stdin is None or sys.stdin.isatty():
             raise InputError("Nothing is piped to standard input")
-        return _Pipe("standard input", sys.stdin.buffer, close=False).source(())
+        # A buffer would hide from `select` what has arrived.
+        unbuffered = getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)
+        return _Pipe("standard input", unbuffered, close=False).source(())
     try:
         status = path.stat()
-        stream = path.open("rb")
+        stream = path.open("rb", buffering=0)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}") from None
     if not stat.S_ISREG(status.st_mode):
@@ -89,7 +91,7 @@ class _Pipe:
                 self._stream.close()
 
     def _head(self, count: int) -> bytes:
-        self._ahead += self._stream.read(max(count - len(self._ahead), 0))
+        self._ahead += read_up_to(self._stream, max(count - len(self._ahead), 0))
         return self._ahead[:count]
 
     def seek(self, position: int) -> None:
@@ -102,7 +104,7 @@ class _Pipe:
         filled = min(len(self._ahead), len(view))
         view[:filled], self._ahead = self._ahead[:filled], self._ahead[filled:]
         while filled < len(view) and (not filled or self._ready()):
-            if not (got := self._stream.readinto1(view[filled:])):
+            if not (got := self._stream.readinto(view[filled:])):
                 break
             filled += got
         self._position += filled

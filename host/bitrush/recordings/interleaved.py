@@ -104,9 +104,12 @@ def reader(source: ByteSource, coding: Coding, runs: Sequence[Run], name: str = 
                 high = min((limit for limit in (stop, end) if limit is not None), default=None)
                 if high is None or low < high:
                     stream.seek(run.offset + (low - first) * coding.size)
-                    done = yield from pieces(stream, coding, picks, low, high, name or source.name)
+                    label = name or source.name
+                    done, rest = yield from pieces(stream, coding, picks, low, high, label)
                     if source.size is not None and done != high:
                         raise InputError(f"{source.name} became shorter while it was being read")
+                    if rest:
+                        _warn_of_cut(label, rest, coding)
                 first = end or 0
 
     return read
@@ -114,16 +117,17 @@ def reader(source: ByteSource, coding: Coding, runs: Sequence[Run], name: str = 
 
 def pieces(
     stream: Any, coding: Coding, picks: Sequence[int], sample: int, stop: int | None, name: str
-) -> Generator[Signs, None, int]:
-    """Signs from where the stream stands, which is `sample`. Returns the sample it stopped at."""
+) -> Generator[Signs, None, tuple[int, int]]:
+    """Signs from where the stream stands, which is `sample`.
+
+    Returns the sample that it stopped at, and how many bytes of that one it had read.
+    """
     size = coding.size
-    buffer = np.empty(_PIECE_BYTES // size // WORD * WORD * size, np.uint8)
+    buffer = np.empty(max(_PIECE_BYTES // size // WORD, 1) * WORD * size, np.uint8)
     held = 0
     while stop is None or sample < stop:
         room = len(buffer) if stop is None else min(len(buffer), (stop - sample) * size)
         if not (got := stream.readinto(buffer.data[held:room])):
-            if held:
-                _warn_of_cut(name, held, coding)
             break
         count, held = divmod(held + got, size)
         if count:
@@ -139,4 +143,4 @@ def pieces(
             buffer[:held] = buffer[count * size : count * size + held]
             sample += count
             yield signs
-    return sample
+    return sample, held

@@ -136,7 +136,8 @@ def _signs(
     for pick in picks:
         skipped = pick * frame.header.samples + start - frame.first
         stream.seek(frame.offset + skipped * _COMPLEX64.size)
-        read = list(pieces(stream, _COMPLEX64, [0], start, stop, f"channel {pick} of {name}"))
+        label = f"channel {pick} of {name}"
+        read = list(pieces(stream, _COMPLEX64, [0], start, stop, label))
         if sum(piece.length for piece in read) < stop - start:
             return None
         channels.append(iter([join(read)]))

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from operator import index
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,8 @@ from bitrush_model.errors import InputError
 from bitrush_model.events import Alarm, Event, Health
 from bitrush_model.sampling import RATE_TOLERANCE
 from bitrush_model.signs import Signs
+
+E = TypeVar("E", bound=Event)
 
 _CHUNK = 1 << 17
 # Synthesisers that are set alike agree far better than this.
@@ -105,7 +108,7 @@ class Recording:
         if empty:
             raise InputError(f"{self.name} ended before the first sample to read")
 
-    def renumber(self, event: Event) -> Event:
+    def renumber(self, event: E) -> E:
         """A detector's event, with its antennas numbered as the file numbers them."""
         numbers = self.antenna_numbers
         if isinstance(event, Health) and event.antenna is not None:

@@ -156,7 +156,9 @@ def _gaps(captures: list[Fields], starts: list[int], rate: float | None) -> Iter
         jump = _jump_s(before, after, (start - first) / rate, 1 / rate) if rate else 0
         tuned, retuned = before.number(_FREQUENCY), after.number(_FREQUENCY)
         if skipped:
-            yield Gap(start, f"{skipped:,} samples are missing")
+            yield Gap(
+                start, f"{abs(skipped):,} samples are {'missing' if skipped > 0 else 'repeated'}"
+            )
         elif jump:
             yield Gap(start, f"the clock jumps by {show_time(jump)}")
         elif tuned and retuned and tuned != retuned:
