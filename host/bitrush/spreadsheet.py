@@ -2,17 +2,20 @@
 
 import csv
 import re
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import chain, dropwhile, repeat
 
 from bitrush.units import nearest
-from bitrush_model.errors import InputError
+from bitrush_model.errors import InputError, InputWarning
 
 INDEX = "antenna"
 _INDEX_WORDS = ("antenna", "ant", "channel", "ch", "element", "sensor", "index", "id", "no", "#")
 _NOTE_WORDS = ("name", "label", "note", "notes", "comment", "comments", "remark", "remarks")
 _FILLERS = ("in", "pos", "position", "positions", "offset", "offsets", "coordinate", "antenna")
 _NUMERIC = re.compile(r"[-+−]?[.,]?\d.*")
+_ERROR_CELL = re.compile(r"#(?:[¡¿A-ZА-Я/0]+[!?]|N/[AD]\b|NV\b)")  # such as #DIV/0!
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
 
 
@@ -39,7 +42,7 @@ class Sheet:
         """Each column's numbers, in the order of the antenna numbers if the table has those."""
         heading, rows = self._split(text, name)
         if heading:
-            roles = [self._role(cell, name) for cell in heading.cells]
+            roles = self._roles(heading, rows, name)
         else:
             rows, columns = self._without_heading(rows, name)
             roles = [(column, "") for column in columns]
@@ -56,6 +59,8 @@ class Sheet:
         if INDEX in named:
             rows = _in_order(rows, [column for column, _ in roles].index(INDEX), name)
         used = {at: role for at, role in enumerate(roles) if role[0] not in ("", INDEX)}
+        if not all(unit for _, unit in used.values()):
+            self._check_title(text.split("\n")[: (heading or rows[0]).line - 1], name)
         _check_commas([(row.line, row.cells[at]) for row in rows for at in used], name)
         return {
             column: [self._number(row, at, column, unit, name) for row in rows]
@@ -83,6 +88,8 @@ class Sheet:
                 heading, rows = row, []
             elif not comment and row.cells and not (heading and row.cells == heading.cells):
                 rows.append(row)
+        if heading is None and rows and len(rows[-1].cells) > 1:
+            rows = list(dropwhile(self._is_title, rows))
         if heading is None and rows and not rows[0].numeric:
             words = ", ".join(dict.fromkeys(self.words.values()))
             raise InputError(
@@ -95,6 +102,16 @@ class Sheet:
     def _is_data(self, row: Row) -> bool:
         return all(_NUMERIC.fullmatch(cell) for cell in row.cells if cell)
 
+    def _is_title(self, row: Row) -> bool:
+        words = set(_words(row.cells[0]))
+        return len(row.cells) == 1 and not row.numeric and not words & {"east", "north", "enu"}
+
+    def _check_title(self, lines: list[str], name: str) -> None:
+        """A unit that only the title states would be lost."""
+        for word in _words(" ".join(lines)):
+            if word in self.unit_words and self.parse(f"1 {self.unit_words[word]}") != 1:
+                raise InputError(f"The title of {name} mentions {word}; put units in the heading")
+
     def _is_heading(self, row: Row) -> bool:
         known = {*self.words, *self.unit_words, *_FILLERS}
         headings = [set(_words(cell)) for cell in row.cells]
@@ -102,6 +119,19 @@ class Sheet:
         # A title may mention a column, but among other words.
         alone = sum(map(bool, headings)) == 1
         return not row.numeric and any(words <= known or not alone for words in named)
+
+    def _roles(self, heading: Row, rows: list[Row], name: str) -> list[tuple[str, str]]:
+        """Each column's role. A row of units below the heading is taken out of `rows`."""
+        cells = heading.cells
+        below = {word for cell in rows[0].cells for word in _words(cell)}
+        if len(rows) > 1 and not rows[0].numeric and below & set(self.unit_words):
+            units = chain(rows.pop(0).cells, repeat(""))
+            cells = [f"{cell} {unit}" for cell, unit in zip(cells, units, strict=False)]
+        roles = [self._role(cell, name) for cell in cells]
+        for cell, (column, _), value in zip(heading.cells, roles, rows[0].cells, strict=False):
+            if cell and not column and _NUMERIC.fullmatch(value):
+                warnings.warn(f"The column {cell!r} of {name} is not used", InputWarning, 2)
+        return roles
 
     def _role(self, cell: str, name: str) -> tuple[str, str]:
         """A heading's column and unit. A column that we have no use for is the empty string."""
@@ -111,7 +141,7 @@ class Sheet:
             if words and words[0] in _INDEX_WORDS and not set(words) & set(_NOTE_WORDS):
                 return INDEX, ""
             return "", ""
-        rest = [word for word in words if word not in (columns[0], *_FILLERS)]
+        rest = [word for word in dict.fromkeys(words) if word not in (columns[0], *_FILLERS)]
         if len(rest) > 1 or (rest and rest[0] not in self.unit_words):
             raise InputError(
                 f"{rest[-1]!r} in the heading {cell!r} of {name} is not a unit here; the nearest "
@@ -128,7 +158,7 @@ class Sheet:
         plain, numbered = self.unheaded.get(width), counts and self.unheaded.get(width - 1)
         if numbered and not plain:
             return rows, (INDEX, *numbered)
-        if plain and not numbered:
+        if plain and not numbered and not (counts and len(rows) > 2):
             return rows, plain
         example = ",".join((INDEX, *self.unheaded[max(self.unheaded)]))
         raise InputError(f"{name} needs a heading that says what its columns are, like {example}")
@@ -148,7 +178,8 @@ def _words(cell: str) -> list[str]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith("#")
+    start = line.lstrip(' \t"')
+    return start.startswith(("#", "```")) and not _ERROR_CELL.match(start)
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -161,8 +192,9 @@ def _delimiter(lines: list[str]) -> str:
     if spaced or not any("," in line for line in bare):
         return " " if spaced else ";"
     # One column saved with decimal commas has no delimiter in its heading.
-    heading = next((line for line in reversed(lines) if not re.search(r"\d", line)), ",")
-    return "," if "," in heading else ";"
+    worded = [line for line in lines if not re.search(r"\d", line) and re.search(r"\w", line)]
+    single = worded and "," not in worded[-1] and all(line.count(",") < 2 for line in bare)
+    return ";" if single and not any("." in line for line in bare) else ","
 
 
 def _cells(line: str, delimiter: str, name: str) -> list[str]:

@@ -97,8 +97,8 @@ def _json_positions(text: str, name: str) -> dict[str, list[float]]:
         alike = not columns or set(values) == set(columns)
         if not values or not alike or not all(map(is_number, values.values())):
             raise InputError(
-                f"Position {antenna} in {name} must be like [0, 0.1, 0], with as many numbers as "
-                "the others"
+                f"Position {antenna} in {name} must be two or three numbers, as many as the "
+                f"others have, not {points[antenna]!r:.60}"
             )
         for axis, value in values.items():
             columns.setdefault(axis, []).append(float(value))

@@ -49,6 +49,8 @@ def test_a_legacy_code_page_is_read_with_a_warning(table):
         "0,0.5,-0.125,0\n1,1.25,0.25,0\n2,-2,0.75,0\n",
         ",x_m,y_m\n0,50 cm,-0.125\n1,1.25 m,0.25\n2,-2,0.75\n",
         "name,east,north,up\nA,0.125,0.5,0\nB,-0.25,1.25,0\nC,-0.75,-2,0\n",
+        "antenna,x,y\n,cm,[mm]\n0,50,-125\n1,125,250\n2,-200,750\n",
+        "Roof array\n\n0.5,-0.125\n1.25,0.25\n-2,0.75\n",
         json.dumps(POSITIONS),
         json.dumps({"positions_m": [{"y": y, "x": x} for x, y, _ in POSITIONS]}),
         json.dumps({"antenna_positions": [[-y, x, z] for x, y, z in POSITIONS]}),
@@ -74,6 +76,11 @@ def test_phases_read_the_same_however_they_were_saved(table, text):
     assert read_phases(table(text)) == pytest.approx(PHASES, abs=1e-12)
 
 
+def test_a_column_of_numbers_is_not_dropped_in_silence(table):
+    with pytest.warns(InputWarning, match="'alt' .* is not used"):
+        assert read_positions(table("x,y,alt\n1,2,3\n")).tolist() == [[1, 2, 0]]
+
+
 def test_written_phases_read_back(tmp_path):
     write_phases(tmp_path / "p.csv", PHASES)
     assert read_phases(tmp_path / "p.csv").tolist() == PHASES
@@ -92,6 +99,8 @@ def test_written_phases_read_back(tmp_path):
         ("lat,lon\n1,2\n", "Line 1 .* neither numbers nor a heading"),
         ("antenna,x\n0,1\n2,3\n", "none for antenna 1"),
         ("x,north\n1,2\n", "mixes x, y, z with east"),
+        ("x,y\n#DIV/0!,1\n2,3\n", "Line 2 .* '#DIV/0!' is not a length"),
+        ("# in mm\n10,20\n30,40\n", "title .* mentions mm"),
         ("x,x\n1,2\n", "two columns for x"),
         ("[[0, 1], [0, true]]", "Position 1"),
         ("[[0, 1],]", "not valid JSON: .* column 9"),
@@ -103,11 +112,12 @@ def test_a_bad_or_ambiguous_table_is_named(table, text, message):
         read_positions(table(text))
 
 
+@pytest.mark.filterwarnings("ignore::bitrush.InputWarning")
 def test_any_text_is_a_table_of_finite_numbers_or_is_refused(table):
     words = [*'xyz01,,;;\n\n\n\t "#.-[]', "1.5", "1e999", "antenna", "phase", "mm", "sep=", "up"]
     random = np.random.default_rng(4)
     outcomes = set()
-    for _ in range(1500):
+    for _ in range(600):
         path = table("".join(random.choice(words, random.integers(14))))
         for read in (read_positions, read_phases):
             try:

@@ -60,7 +60,7 @@ class _Tag:
         for line in read_text(path).splitlines() if path else ():
             key, equals, value = (part.strip() for part in line.partition("="))
             if equals and key.upper() in ("FMT", "NCH", "F_S", "F_LO", "IQ"):
-                value = value.partition("#")[0].strip()
+                value = value.partition("#")[0].strip().strip('"')
                 if self.values.setdefault(key.upper(), value) != value:
                     raise InputError(f"{path} gives two different values for {key}")
 
