@@ -12,6 +12,7 @@ from amaranth.back import rtlil
 from amaranth.build.run import BuildPlan
 from amaranth.lib import wiring
 
+from bitrush_hdl.pipeline import RELAX_COLLISIONS
 from bitrush_model.errors import InputError
 
 # Each tool's package. They are called as modules, so they need not be on PATH.
@@ -154,7 +155,7 @@ def place_and_route(
     """
     family, options = DEVICES[device]
     (folder / "top.il").write_text(rtlil.convert(component, name="top", emit_src=False))
-    script = f"read_rtlil top.il; synth_{family} -top top -json top.json"
+    script = f"read_rtlil top.il; {RELAX_COLLISIONS}; synth_{family} -top top -json top.json"
     run_tool("yosys", ["-q", "-l", "top.rpt", "-p", script], folder)
     arguments = [*options, *REPORT_OPTIONS, "--json", "top.json", "--log", "top.tim"]
     arguments += ["--freq", f"{clock_hz / 1e6:g}", "--seed", str(seed)]

@@ -1,0 +1,34 @@
+"""What bitrush needs to know about a board."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from amaranth.build import Platform
+
+
+class Pin(NamedTuple):
+    """A pin of a connector: as it is marked on the board, and as amaranth-boards names it."""
+
+    label: str
+    connector: tuple[str, int]
+    name: str
+
+
+@dataclass(frozen=True)
+class Board:
+    """A board of amaranth-boards with an iCE40 or ECP5, a `uart` and at least two `led`s."""
+
+    title: str
+    platform: Callable[[], Platform]
+    # For the core, slowest first: multiples of the oscillator, and near one of the baud rate.
+    clocks_hz: tuple[float, ...]
+    sample_clock: Pin
+    comparators: tuple[Pin, ...]  # taken in this order, as far as they are needed
+    alarm: Pin
+    fault: Pin
+    test: Pin | tuple[str, int]  # a pin to be tied to ground, or the resource of a button
+    test_hint: str
+    attributes: Mapping[str, object]  # of every pin above
+    pull_up: Mapping[str, object]
+    programmer: str  # the board's name in openFPGALoader

@@ -1,0 +1,64 @@
+"""Choose the block length, clock and core size for a board."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from bitrush_boards.board import Board
+from bitrush_hdl.link.instrument import InstrumentParameters, core_for
+from bitrush_hdl.parameters import CoreParameters
+from bitrush_model.bank import BLOCKS
+from bitrush_model.errors import InputError
+from bitrush_model.sampling import Sampling
+
+
+def check_pins(board: Board, antennas: int, sampling: Sampling) -> None:
+    each = 1 if sampling.real_if else 2
+    if each * antennas > len(board.comparators):
+        raise InputError(
+            f"{antennas} antennas need {each * antennas} comparator pins, and the {board.title} "
+            f"has {len(board.comparators)}, enough for {len(board.comparators) // each}"
+        )
+
+
+def lean(parameters: InstrumentParameters, blind: bool) -> InstrumentParameters:
+    """The same instrument with less block RAM: shorter frames and a shorter event queue.
+
+    A blind monitor's frame must last while the one before is read. Health checks bear gaps.
+    """
+    core = parameters.core
+    count_bits = max(16 if blind else 12, core.block.bit_length() + 1)
+    return replace(parameters, core=replace(core, count_bits=count_bits), queue_words=256)
+
+
+def plans(
+    board: Board,
+    sampling: Sampling,
+    sample_rate_hz: float,
+    block: int,
+    smallest: Callable[[int], CoreParameters],
+) -> Iterator[InstrumentParameters]:
+    """Instruments that keep up with the antennas, in the order in which to try them.
+
+    Blocks come by their distance from `block`, for which no design has to change, and `smallest`
+    gives the core for each. A faster clock is offered only where it allows a smaller core.
+    """
+    snapshot_rate_hz = sample_rate_hz / sampling.decimation
+    base = smallest(block)
+    nearest_first = sorted(BLOCKS, key=lambda n: (max(n / block, block / n), -n))
+    offered: list[CoreParameters] = []
+    for length in nearest_first:
+        for clock_hz in board.clocks_hz:
+            try:
+                # Recalibrating takes time, so first see whether this block can be fast enough.
+                core_for(replace(base, block=length), snapshot_rate_hz, clock_hz)
+            except InputError:
+                continue
+            core = core_for(smallest(length), snapshot_rate_hz, clock_hz)
+            if core not in offered:
+                offered.append(core)
+                yield InstrumentParameters(core, sampling, sample_rate_hz, clock_hz)
+    if not offered:
+        raise InputError(
+            f"At {max(board.clocks_hz) / 1e6:g} MHz on the {board.title}, no core for this design "
+            f"keeps up with {snapshot_rate_hz:.4g} snapshots a second"
+        )

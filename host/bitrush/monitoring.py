@@ -1,0 +1,103 @@
+"""Live events from a board, real or simulated."""
+
+import json
+import os
+from collections.abc import Generator
+from contextlib import ExitStack, closing
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import BinaryIO
+
+from bitrush.design_file import as_design
+from bitrush.device.port import Port, SerialPort
+from bitrush.device.session import Session
+from bitrush.extras import require
+from bitrush.output import PathLike, refuse_overwrite
+from bitrush.recordings import Recording, open_recording
+from bitrush_hdl.parameters import CoreParameters
+from bitrush_model.design import Design
+from bitrush_model.errors import InputError
+from bitrush_model.events import Event
+from bitrush_model.sampling import Sampling
+
+_SIMULATED = "sim:"
+
+
+def monitor(
+    design: Design | PathLike,
+    port: str,
+    *,
+    duration_s: float | None = None,
+    log: PathLike | None = None,
+    test_source: bool = False,
+) -> Generator[Event, None, None]:
+    """Load `design` into the board on `port`, and give its events as they come.
+
+    `port` is a serial device, or `sim:RECORDING` for a simulated board with that recording on its
+    comparator pins. The last event is the summary: at the end of the recording, after `duration_s`
+    or on Ctrl-C. Each event is also appended to `log` as a line of JSON, with the time in `utc`.
+    `test_source` has the board's built-in signal replace the antennas.
+    """
+    wanted = as_design(design)
+    refuse_overwrite(log, None if isinstance(design, Design) else design)
+    if duration_s is not None and not duration_s > 0:
+        raise InputError(f"The duration must be more than zero, not {duration_s:g} s")
+    recording = None
+    if port.startswith(_SIMULATED):
+        if port == _SIMULATED:
+            raise InputError("A simulated board needs a recording, as in sim:recording.sigmf-meta")
+        if test_source:
+            raise InputError("A simulated board plays its recording, and not the test source")
+        path = Path(port.removeprefix(_SIMULATED)).expanduser()
+        recording, duration_s = open_recording(path, duration_s=duration_s), None
+        refuse_overwrite(log, *recording.paths)
+
+    with ExitStack() as stack:
+        opened = _simulated(wanted, recording) if recording else SerialPort(port)
+        stack.enter_context(closing(opened))
+        file = None if log is None else stack.enter_context(_open_log(log))
+        rate_hz = recording.sample_rate_hz if recording else None
+        session = Session(opened, wanted, test_source=test_source, sample_rate_hz=rate_hz)
+        stack.callback(session.release)
+        try:
+            for event in session.events(duration_s):
+                yield _logged(event, file)
+        except KeyboardInterrupt:
+            yield _logged(session.summary, file)
+            raise
+        yield _logged(session.summary, file)
+
+
+def _simulated(design: Design, recording: Recording) -> Port:
+    require("sim", "A simulated board")
+    from bitrush.device.simulated_port import SimulatedPort
+    from bitrush_verification.board import SimulatedBoard, quick_instrument
+
+    scenario, rate_hz = design.scenario, recording.sample_rate_hz
+    if recording.antennas != scenario.sensors:
+        raise InputError(
+            f"The design is for {scenario.sensors} antennas, "
+            f"and {recording.name} has {recording.antennas}"
+        )
+    sampling = Sampling.between(rate_hz, scenario.sample_rate_hz, recording.real)
+    core = CoreParameters.for_bank(design.bank) if design.bank else CoreParameters(scenario.sensors)
+    board = SimulatedBoard(quick_instrument(core, sampling, rate_hz))
+    return SimulatedPort(f"{_SIMULATED}{recording.name}", board, recording.chunks())
+
+
+def _open_log(path: PathLike) -> BinaryIO:
+    file = Path(path).open("ab", buffering=0)  # noqa: SIM115
+    if Path(path).is_file() and Path(path).stat().st_size:
+        with Path(path).open("rb") as earlier:
+            earlier.seek(-1, os.SEEK_END)
+            # A power cut may have ended the last run in the middle of a line.
+            if earlier.read() != b"\n":
+                file.write(b"\n")
+    return file
+
+
+def _logged(event: Event, file: BinaryIO | None) -> Event:
+    if file:
+        utc = datetime.now(UTC).isoformat(timespec="milliseconds")
+        file.write(json.dumps(event.to_dict() | {"utc": utc}).encode() + b"\n")
+    return event

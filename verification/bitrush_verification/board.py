@@ -1,0 +1,132 @@
+"""An instrument's Verilog as a running board, reached only through its pins."""
+
+import math
+import struct
+import subprocess
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from importlib.resources import files
+from typing import NamedTuple
+
+import numpy as np
+
+from bitrush_hdl.link import protocol
+from bitrush_hdl.link.instrument import RESET_EDGES, Instrument, InstrumentParameters, spare_cycles
+from bitrush_hdl.parameters import LANE, CoreParameters
+from bitrush_model.bank import Bank
+from bitrush_model.sampling import Sampling
+from bitrush_model.signs import Signs
+from bitrush_verification.compilers import SimulationError
+from bitrush_verification.simulator import build, to_verilog
+
+_ANSWER = struct.Struct("<4I")
+# The sample clock of a simulation waits while the host talks, and that is no stall.
+_ENDLESS_CYCLES = 2**40
+
+
+class Pins(NamedTuple):
+    alarm: bool
+    clean: bool
+    fault: bool
+
+
+def quick_instrument(
+    core: CoreParameters, sampling: Sampling, sample_rate_hz: float
+) -> InstrumentParameters:
+    """An instrument around `core` that takes few cycles for a snapshot and for a byte."""
+    lanes = min(max(core.block // LANE, 1), 4)
+    core = replace(core, lanes=lanes, multipliers=4 if core.scans else 1)
+    cycles = math.floor(core.cycles_per_snapshot + spare_cycles(core) / core.block) + 1
+    clock_hz = cycles * sample_rate_hz / sampling.decimation
+    return InstrumentParameters(
+        core,
+        sampling,
+        sample_rate_hz,
+        clock_hz,
+        baud=clock_hz,
+        stall_s=_ENDLESS_CYCLES / clock_hz,
+    )
+
+
+class SimulatedBoard:
+    """Time passes only in `run`, `play` and `listen`, and what is queued flows in all three."""
+
+    def __init__(self, parameters: InstrumentParameters, preload: Bank | None = None) -> None:
+        self.parameters = p = parameters
+        self.pins = Pins(False, False, True)
+        ratio = Fraction(p.sample_rate_hz / p.clock_hz).limit_denominator(2**24)
+        macros = {
+            "SAMPLES": ratio.numerator,
+            "CYCLES": ratio.denominator,
+            "SAMPLE_BYTES": -(-p.pins // 8),
+            "CYCLES_PER_BIT": p.cycles_per_bit,
+            "END": protocol.END,
+        }
+        main = "".join(f"#define {name} {value}\n" for name, value in macros.items())
+        main += files(__package__).joinpath("board.cpp").read_text("utf-8")
+        verilog = to_verilog(Instrument(p, preload), "instrument")
+        self._process = subprocess.Popen(
+            build(verilog, "instrument", main=main, fast=True).command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,  # Ctrl-C is for the caller, who then closes the board
+        )
+        self._received = bytearray()
+        self.reset()
+
+    def close(self) -> None:
+        self._process.kill()
+        with suppress(OSError), self._process:
+            pass
+
+    def reset(self) -> None:
+        self._order(b"R", 1)
+        self.run(4)
+        self._order(b"R", 0)
+        self.run(16)
+
+    def press_test(self, pressed: bool) -> None:
+        self._order(b"T", pressed)
+
+    def queue_samples(self, signs: Signs) -> None:
+        samples = np.packbits(signs.unpack().T, axis=1, bitorder="little").tobytes()
+        self._order(b"S", len(samples), samples)
+
+    def queue_edges(self, edges: int = RESET_EDGES) -> None:
+        """Edges of the sample clock without data: by default, those that follow a restart."""
+        self.queue_samples(Signs.pack(np.zeros((self.parameters.pins, edges), bool)))
+
+    def send(self, octets: bytes) -> None:
+        self._order(b"U", len(octets), octets)
+
+    def run(self, cycles: int) -> None:
+        self._advance(b"C", cycles)
+
+    def play(self) -> None:
+        """Run until the core is done with the queued samples."""
+        core = self.parameters.core
+        self._advance(b"P", core.cycles_per_block + spare_cycles(core) + 32)
+
+    def listen(self) -> bytes:
+        """What the board has sent, once a frame has ended or no answer can be on its way."""
+        working = 8 * protocol.MAX_REQUEST_BYTES + self.parameters.core.cycles_per_block
+        self._advance(b"L", working + 40 * self.parameters.cycles_per_bit)
+        octets, self._received = bytes(self._received), bytearray()
+        return octets
+
+    def _order(self, letter: bytes, number: int, payload: bytes = b"") -> None:
+        assert self._process.stdin
+        with suppress(BrokenPipeError):  # the missing answer tells of it
+            self._process.stdin.write(letter + struct.pack("<I", number) + payload)
+            self._process.stdin.flush()
+
+    def _advance(self, letter: bytes, number: int) -> None:
+        assert self._process.stdout
+        self._order(letter, number)
+        answer = self._process.stdout.read(_ANSWER.size)
+        if len(answer) < _ANSWER.size:
+            raise SimulationError("The simulated board ended early")
+        *levels, length = _ANSWER.unpack(answer)
+        self.pins = Pins(*map(bool, levels))
+        self._received += self._process.stdout.read(length)
