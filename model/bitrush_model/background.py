@@ -56,7 +56,7 @@ class Background:
     def coherence(self) -> NDArray[np.complex128]:
         """What `Frames.coherence` adds up for each snapshot, on average."""
         (ii, iq), (qi, qq) = (np.hsplit(half, 2) for half in np.vsplit(self.covariance, 2))
-        return (ii + qq + 1j * (qi - iq)) / 2
+        return np.asarray((ii + qq + 1j * (qi - iq)) / 2, np.complex128)
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bitrush_model.background import Background
 from bitrush_model.blind_limits import BlindLimits
-from bitrush_model.blind_source import Signature, signature
+from bitrush_model.blind_source import Signature, roots, signature
 from bitrush_model.blind_windows import Stop, Windows
 from bitrush_model.drift import Drift
 from bitrush_model.events import Alarm, Clear, Event, Timebase, Timed
@@ -47,9 +47,11 @@ class BlindMonitor:
         self._windows = Windows(antennas, limits.windows, limits.longest, hold)
         self._epoch = self._due = max(limits.longest, _EPOCH)
         self._drift = background and Drift(background, rate_hz, self._epoch)
-        self._usual, self._learned, self._gain = known.coherence, known.snapshots, 1.0
-        self._table = limits.table(self._learned)
-        self._set_limits()
+        self._usual, self._gain = known.coherence, 1.0
+        # The limits, and the snapshots learned from and the spike that they allow for.
+        self._table = limits.first_table
+        self._allowed = known.snapshots, limits.spike(self._usual)
+        self._windows.set_limits(self._usual, self._table)
         self._doubted: _Sighting | None = None
         # The sources of the incident under way. A quiet monitor has none.
         self._sources: deque[Signature] = deque(maxlen=8)
@@ -73,49 +75,43 @@ class BlindMonitor:
     def _watch(self, *columns: NDArray) -> Iterator[Timed]:
         done = 0
         while done < len(columns[0]):
-            until = done + 1 if self._doubted else None
-            rest = tuple(column[done:until] for column in columns)
+            doubted, self._doubted = self._doubted, None
+            rest = tuple(column[done : done + 1 if doubted else None] for column in columns)
             if self._drift and self._sources:
                 self._drift.spoil()
-            taken, stop, size = self._windows.advance(
-                rest, bool(self._sources) and not self._doubted
-            )
+            taken, stop, size = self._windows.advance(rest, bool(self._sources) and not doubted)
             done += taken
-            if self._doubted:
-                yield from self._confirm(self._doubted, size)
-            elif stop == Stop.SEEN:
-                yield from self._consider(size)
+            if doubted and self._stands(doubted):
+                yield from self._raise(self._filled(doubted))
+            elif stop == Stop.SEEN and not self._faded(size):
+                yield from self._consider(self._sight(size))
             elif stop == Stop.GONE:
                 self._sources.clear()
                 self._windows.restart()
                 yield Clear(*self._timebase.at(self._windows.end()))
 
-    def _consider(self, size: int) -> Iterator[Timed]:
+    def _consider(self, sighting: _Sighting) -> Iterator[Timed]:
         """Raise the alarm now, or after one more frame where that frame may change the story."""
-        sighting = self._sight(size)
-        if sighting is None:
-            return
-        # A strong source has filled only part of its first frame, which would dilute its level.
-        sudden = size == 1 and sighting.length <= FRAME
         # A fault that began within the last frame shows for what it is in the next.
         local = 2 * len(sighting.source.antennas) <= len(self._usual) + 1
-        if sudden or local:
+        if local or sighting.length <= FRAME:
             self._doubted = sighting
         else:
             yield from self._raise(sighting)
 
-    def _confirm(self, doubted: _Sighting, size: int) -> Iterator[Timed]:
-        self._doubted = None
-        sound = self._windows.sound(doubted.size + 1).tolist()
-        later = self._sight(size) if size else None
-        if len(set(doubted.source.antennas) - set(sound)) and not self._windows.shows(
-            doubted.size + 1
-        ):
-            yield from self._raise(later) if later else ()
-        elif later and later.source.snr_db > doubted.source.snr_db:
-            yield from self._raise(doubted._replace(source=later.source))
-        else:
-            yield from self._raise(doubted)
+    def _stands(self, doubted: _Sighting) -> bool:
+        """Whether a sighting survives the faults that the frame after it has shown."""
+        sound = set(self._windows.sound(doubted.size + 1).tolist())
+        return sound >= set(doubted.source.antennas) or self._windows.shows(doubted.size + 1)
+
+    def _filled(self, doubted: _Sighting) -> _Sighting:
+        """A strong source fills only part of its first frame, so the next tells its level."""
+        sound = self._windows.sound(1)
+        if doubted.size > 1 or len(sound) < 2:
+            return doubted
+        sums, length = self._windows.last(1)
+        later = signature(sums / length, self._usual, sound)
+        return doubted._replace(source=max(doubted.source, later, key=lambda s: s.snr_db))
 
     def _raise(self, sighting: _Sighting) -> Iterator[Timed]:
         """A paused source that comes back belongs to its incident. Any other starts a new one."""
@@ -131,39 +127,37 @@ class BlindMonitor:
         onset_s = self._timebase.at(sighting.onset)[1]
         yield Alarm(*moment, source.snr_db, onset_s, antennas=source.antennas)
 
-    def _sight(self, size: int) -> _Sighting | None:
-        """What the last `size` frames show, unless that is only a standing source's departure."""
-        sums, length = self._windows.last(size)
-        sound = self._windows.sound(size)
-        floor = self._floor(size)
-        if len(sound) < 2 or not self._windows.shows(size, max(floor / self._gain, 1.0)):
-            self._gain = max(floor, self._gain)
-            self._set_limits()
-            return None
+    def _sight(self, size: int) -> _Sighting:
+        """The source that the last `size` frames show."""
+        windows = self._windows
+        (sums, length), sound = windows.last(size), windows.sound(size)
         vector = signature(sums / length, self._usual, sound).vector
         # The likeliest onset gives the largest excess in that direction, in standard deviations.
-        sizes = np.unique(np.geomspace(1, min(2 * size, self._windows.since), 24).round()).astype(
-            int
-        )
-        sums, lengths = self._windows.last(sizes)
-        rise = (sums @ vector @ vector.conj()).real / lengths - (
-            vector.conj() @ self._usual @ vector
-        ).real
-        best = int((rise * np.sqrt(lengths)).argmax())
-        source = signature(sums[best] / lengths[best], self._usual, sound)
-        first = int(sizes[best])
-        onset = self._windows.end(first - 1) - int(lengths[best] - self._windows.last(first - 1)[1])
-        return _Sighting(size, int(length), source, onset)
+        sizes = np.unique(np.geomspace(1, min(2 * size, windows.since), 24).round()).astype(int)
+        sums, lengths = windows.last(sizes)
+        means = sums / lengths[:, None, None]
+        rises = ((means - self._usual) @ vector @ vector.conj()).real
+        best = int((rises * np.sqrt(lengths)).argmax())
+        source = signature(means[best], self._usual, sound)
+        return _Sighting(size, int(length), source, windows.start(int(sizes[best])))
+
+    def _faded(self, size: int) -> bool:
+        """Whether the last `size` frames show no more than a standing source's departure."""
+        floor = max(self._floor(size), self._gain)
+        if self._windows.shows(size, floor / self._gain):
+            return False
+        self._gain = floor
+        self._windows.set_limits(floor * self._usual, self._table)
+        return True
 
     def _floor(self, size: int) -> float:
-        """The middle eigenvalue of the last frames against the background.
+        """The middle root of the last frames against the background.
 
         Signs have a fixed power, so a standing source that leaves lifts all other directions.
         """
         sums, length = self._windows.last(size)
-        both = np.ix_(*[self._windows.sound(size)] * 2)
-        roots = np.linalg.eigvals(np.linalg.solve(self._usual[both], sums[both] / length)).real
-        return float(np.sort(roots)[(len(roots) - 1) // 2]) if len(roots) else 1.0
+        found = roots(sums / length, self._usual, self._windows.sound(size))
+        return float(found[(len(found) - 1) // 2]) if len(found) else 1.0
 
     def _close_epoch(self) -> None:
         self._due = self._epoch
@@ -171,13 +165,12 @@ class BlindMonitor:
             return
         self._drift.close_epoch()
         self._usual = self._drift.coherence
-        if not self._learned <= self._drift.snapshots < 1.2 * self._learned:
-            self._learned = self._drift.snapshots
-            self._table = self._limits.table(self._learned)
-        self._health.expect(self._usual, self._learned)
+        learned, spike = self._drift.snapshots, self._limits.spike(self._usual)
+        snapshots, allowed = self._allowed
+        # A table takes as long as an epoch does, so it is made with some room and kept meanwhile.
+        if not (snapshots <= learned < 1.5 * snapshots and 0.9 * allowed <= spike <= allowed):
+            self._allowed = learned, 1.03 * spike
+            self._table = self._limits.table(*self._allowed)
+        self._health.expect(self._usual, learned)
         self._gain = max(self._floor(self._windows.within(self._limits.longest)), 1.0)
-        self._set_limits()
-
-    def _set_limits(self) -> None:
-        allowed = self._usual + self._limits.allowance * np.eye(len(self._usual))
-        self._windows.set_limits(self._gain * allowed, self._table)
+        self._windows.set_limits(self._gain * self._usual, self._table)

@@ -15,10 +15,11 @@ from bitrush_model.scenario import Scenario
 
 # Limits are tabulated for windows of 2^0 to 2^30 snapshots. Their logarithm is convex in the
 # exponent, so interpolation errs on the safe side.
-_LENGTHS = 2.0 ** np.arange(31)
+_OCTAVES = np.arange(31)
+_LENGTHS = 2.0**_OCTAVES
 _UNREACHABLE = 1e9
-# The chance that noise alone keeps one test from finding that a source has gone.
-_LINGER = 0.05
+# The chance that H0 keeps one test from finding that a source has gone.
+_LINGER = 0.01
 # Matrix entries in the longest window's frames, which bounds the memory.
 _ENTRIES = 1 << 19
 # The longest window over the one that snr1 needs, and how often at least each is tested in its
@@ -26,33 +27,36 @@ _ENTRIES = 1 << 19
 _REACH, _OVERLAP = 8, 4
 
 
-def excess(antennas: int, snr_db: float) -> float:
-    """The most that a source can add to an eigenvalue: S - 1 correlations, by the arcsine law."""
+def _correlation(snr_db: float) -> float:
+    """The most that a source adds to the coherence of two antennas."""
     power = 10 ** (snr_db / 10)
-    return (antennas - 1) * float(arcsine_law(np.array(power / (1 + power))))
+    return float(arcsine_law(np.array(power / (1 + power))))
 
 
 @dataclass(frozen=True, eq=False)
 class BlindLimits:
-    """A window's coherence C shows a source if `limit·(B + allowance·I) - C` is not positive.
+    """A window's coherence C shows a source if the largest root of B⁻¹C passes a limit.
 
-    B is the background's coherence. Whatever H0 permits has a coherence below `B + allowance·I`,
-    so it passes a limit no more often than `largest_root` says for the background alone.
+    B is the background's coherence. The limits allow for the noise in both, and for a source at
+    snr0 with the worst phases.
     """
 
     scenario: Scenario
     background: Background
 
-    @property
-    def allowance(self) -> float:
-        return excess(int(self.background.used.sum()), self.scenario.snr0_db)
+    def spike(self, coherence: NDArray[np.complex128]) -> float:
+        """The most that a source at snr0 adds to a root, were that the background's coherence."""
+        inverse = self._inverse(coherence)
+        # aᴴB⁻¹a over S, for a whose entries are all of size 1, has these two bounds.
+        gain = min(np.linalg.eigvalsh(inverse)[-1], abs(inverse).sum() / len(inverse))
+        return (gain * len(inverse) - 1) * _correlation(self.scenario.snr0_db)
 
     @cached_property
     def windows(self) -> NDArray[np.int64]:
         """Rows of (frames in a window, frames between its tests), from short to long."""
-        needed = self._needed(self._limits(math.inf, self._chances(tests=64)))
+        limits = self._limits(math.inf, self.spike(self.background.coherence), self._chances(64))
         most = min(_ENTRIES // self.scenario.sensors**2, 1 << 14)
-        longest = np.clip(_REACH * needed / FRAME, 16, most)
+        longest = np.clip(_REACH * self._needed(limits) / FRAME, 16, most)
         sizes = [1, 2, 4, *(size << k for k in range(13) for size in (6, 8))]
         steps = [1 << max((size // _OVERLAP).bit_length() - 1, size >= 4) for size in sizes]
         return np.array([row for row in zip(sizes, steps, strict=True) if row[0] <= longest])
@@ -62,54 +66,61 @@ class BlindLimits:
         """The longest window, in snapshots."""
         return int(self.windows[-1, 0]) * FRAME
 
-    def chance(self, snapshots: NDArray) -> NDArray[np.float64]:
-        """How often one test of a window that long may see a source under H0."""
-        return self._chances((self.windows[:, 0] / self.windows[:, 1]).sum(), snapshots)
+    @property
+    def chances(self) -> NDArray[np.float64]:
+        """How often one test may see a source under H0, by log2(snapshots)."""
+        return self._chances((self.windows[:, 0] / self.windows[:, 1]).sum())
 
-    def table(self, learned: float) -> NDArray[np.float64]:
+    def table(self, learned: float, spike: float) -> NDArray[np.float64]:
         """log(limit - 1) by log2(snapshots), for seeing a source and for finding it gone."""
-        chances = (self.chance(_LENGTHS), np.full(len(_LENGTHS), _LINGER))
-        return np.array([self._limits(learned, chance) for chance in chances])
+        return self._limits(learned, spike, np.maximum(self.chances, [[0], [_LINGER]]))
+
+    @cached_property
+    def first_table(self) -> NDArray[np.float64]:
+        """The table for the background as it was learned."""
+        return self.table(self.background.snapshots, self.spike(self.background.coherence))
 
     @property
     def delay_s(self) -> float:
         """About how long a source at snr1 takes to be seen, or infinity if it never is."""
-        needed = self._needed(self.table(self.background.snapshots)[0])
-        return (
-            max(needed, FRAME) / self.scenario.sample_rate_hz
-            if needed <= self.longest
-            else math.inf
-        )
+        needed = max(self._needed(self.first_table[0]), FRAME)
+        return needed / self.scenario.sample_rate_hz if needed <= self.longest else math.inf
 
     @property
     def faintest_db(self) -> float:
-        """The weakest source that the longest window reveals."""
-        limit = 1 + np.exp(self.table(self.background.snapshots)[0])
-        rise = np.interp(math.log2(self.longest), np.log2(_LENGTHS), limit) * (1 + self.allowance)
-        share = math.sin(math.pi / 2 * min((rise - 1) / (self.background.used.sum() - 1), 0.99))
+        """About the weakest source that the longest window reveals."""
+        rise = math.exp(np.interp(math.log2(self.longest), _OCTAVES, self.first_table[0]))
+        share = math.sin(math.pi / 2 * min(rise / self._typical_gain, 0.99))
         return 10 * math.log10(share / (1 - share))
 
-    def _chances(self, tests: float, snapshots: NDArray = _LENGTHS) -> NDArray[np.float64]:
+    def _inverse(self, coherence: NDArray) -> NDArray:
+        return np.linalg.inv(coherence[np.ix_(self.background.used, self.background.used)])
+
+    @cached_property
+    def _typical_gain(self) -> float:
+        """What a unit of coherence between all antennas adds to a root, for random phases."""
+        return float(self._inverse(self.background.coherence).trace().real - 1)
+
+    def _chances(self, cover: float) -> NDArray[np.float64]:
         """Chances in proportion to a window's length add up alike for frames of any length.
 
-        `tests` is how many windows that are tested cover any one snapshot.
+        `cover` is how many of the windows that are tested hold any one snapshot.
         """
         interval = self.scenario.false_alarm_interval_s * self.scenario.sample_rate_hz
-        return np.minimum(snapshots / (tests * interval), _LINGER)
+        return np.minimum(_LENGTHS / (cover * interval), 0.1)
 
-    def _limits(self, learned: float, chances: NDArray) -> NDArray[np.float64]:
+    def _limits(self, learned: float, spike: float, chances: NDArray) -> NDArray[np.float64]:
         antennas, inflation = int(self.background.used.sum()), self.background.inflation
         independent = _LENGTHS / inflation
         enough = independent >= 2 * antennas
-        limits = np.full(len(_LENGTHS), _UNREACHABLE)
-        limits[enough] = largest_root(
-            antennas, independent[enough], learned / inflation, chances[enough]
+        limits = np.full(chances.shape, _UNREACHABLE)
+        limits[..., enough] = largest_root(
+            antennas, independent[enough], learned / inflation, chances[..., enough], spike
         )
         return np.log(limits - 1)
 
     def _needed(self, limits: NDArray) -> float:
         """The snapshots from which on a source at snr1 lies above the limit."""
-        rise = excess(int(self.background.used.sum()), self.scenario.snr1_db)
-        margin = math.log((rise - self.allowance) / (1 + self.allowance))
+        rise = math.log(self._typical_gain * _correlation(self.scenario.snr1_db))
         falling = np.minimum.accumulate(limits)
-        return 2 ** float(np.interp(-margin, -falling, np.log2(_LENGTHS), right=math.inf))
+        return 2 ** float(np.interp(-rise, -falling, _OCTAVES, right=math.inf))

@@ -25,6 +25,13 @@ class Signature(NamedTuple):
         return bool(abs(np.vdot(self.vector, other.vector)) ** 2 > 0.3)
 
 
+def roots(seen: NDArray, usual: NDArray, antennas: NDArray[np.intp]) -> NDArray[np.float64]:
+    """The eigenvalues of `seen` whitened by `usual`, on those antennas, from small to large."""
+    both = np.ix_(antennas, antennas)
+    whitening = np.linalg.inv(np.linalg.cholesky(usual[both]))
+    return np.linalg.eigvalsh(whitening @ seen[both] @ whitening.conj().T)
+
+
 def _before_signs(coherence: NDArray[np.complex128]) -> NDArray[np.complex128]:
     """The inputs' correlations, by the inverse of the arcsine law, with zeros on the diagonal."""
     parts = np.sin(np.pi / 2 * np.clip([coherence.real, coherence.imag], -1, 1))

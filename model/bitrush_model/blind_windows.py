@@ -27,6 +27,8 @@ def _exceeds(
     below = int(octave)
     limit = 1 + np.exp(limits[below] + (octave - below) * (limits[below + 1] - limits[below]))
     scale = limit * length
+    if (sound_from <= now - size).sum() < 2:
+        return False
     for i in range(len(usual)):
         if sound_from[i] > now - size:
             work[i, : i + 1] = 0
@@ -74,7 +76,8 @@ def _advance(
             if since % step == 0 and _exceeds(ring, usual, table[0], now, size, work):
                 if not alarmed or clock[3]:
                     return frame + 1, Stop.SEEN.value, size
-                clock[1], clock[2], since = now, length, 0
+                # One early sighting of a weak source must not shorten the wait for the next.
+                clock[1], clock[2], since = now, max(length, clock[2] * 3 // 4), 0
                 break
 
         if alarmed and since:
@@ -132,15 +135,17 @@ class Windows:
     def within(self, snapshots: int) -> int:
         """How many of the last frames hold no more than that many snapshots, and at least one."""
         sizes = np.arange(1, min(self._clock[0], len(self._sums) - 1) + 1)
-        lengths = (
-            self._totals[self._clock[0] % len(self._sums)]
-            - self._totals[(self._clock[0] - sizes) % len(self._sums)]
-        )
+        lengths = self._totals[self._slot(0)] - self._totals[self._slot(sizes)]
         return max(int((lengths <= snapshots).sum()), 1)
 
-    def end(self, back: int = 0) -> int:
-        """Where the frame ends that lies `back` frames before the last."""
-        return int(self._ends[(self._clock[0] - back) % len(self._sums)])
+    def start(self, size: int) -> int:
+        """Where the last `size` frames begin."""
+        first, before = self._slot(size - 1), self._slot(size)
+        return int(self._ends[first] - self._totals[first] + self._totals[before])
+
+    def end(self) -> int:
+        """Where the last frame ends."""
+        return int(self._ends[self._slot(0)])
 
     def sound(self, size: int) -> NDArray[np.intp]:
         """The antennas that were healthy throughout the last `size` frames."""
@@ -148,15 +153,17 @@ class Windows:
 
     def last(self, sizes: NDArray[np.int64] | int) -> tuple[NDArray, NDArray]:
         """The summed coherence and the snapshots of the last `sizes` frames."""
-        now = self._clock[0]
-        first, last = (now - sizes) % len(self._sums), now % len(self._sums)
+        first, last = self._slot(sizes), self._slot(0)
         return self._sums[last] - self._sums[first], self._totals[last] - self._totals[first]
 
     def shows(self, size: int, gain: float = 1.0) -> bool:
-        """Whether the last `size` frames pass the limit, were the background `gain` times as high."""
+        """Whether the last `size` frames pass `gain` times the limit."""
         work = np.empty((len(self._usual) + 1, len(self._usual)), np.complex128)
         now = int(self._clock[0])
         return _exceeds(self._ring, gain * self._usual, self._table[0], now, size, work)
+
+    def _slot(self, back: NDArray[np.int64] | int) -> NDArray[np.int64]:
+        return (self._clock[0] - back) % len(self._sums)
 
     @property
     def _ring(self) -> tuple[NDArray, ...]:

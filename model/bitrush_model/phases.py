@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bitrush_model.background import Background
-from bitrush_model.blind_source import signature
+from bitrush_model.blind_source import roots, signature
 from bitrush_model.errors import InputError, InputWarning
 from bitrush_model.frames import FRAME
 from bitrush_model.largest_root import largest_root
@@ -36,24 +36,23 @@ def phase_offsets(survey: Survey, scenario: Scenario, background: Background | N
     sound = np.flatnonzero(survey.usable & known.used)
     seen = survey.coherence(known.bias)
     source = signature(seen, known.coherence, sound)
-    both = np.ix_(sound, sound)
     samples, learned = (n / known.inflation for n in (FRAME * len(survey.frames), known.snapshots))
-    roots = np.sort(np.linalg.eigvals(np.linalg.solve(known.coherence[both], seen[both])).real)
+    second, largest = roots(seen, known.coherence, sound)[-2:]
     (limit,) = largest_root(len(sound), max(samples, 2 * len(sound)), learned, _CHANCE)
-    if roots[-1] < limit:
+    if largest < limit:
         raise InputError(
             "No source stands out from the noise; record a stronger one, or for longer"
         )
 
     # An eigenvector's entry errs by σ/θ, half of that in phase, beside a size of 1/√S.
     noise = math.sqrt(1 / samples + 1 / learned)
-    error_deg = math.degrees(noise / (roots[-1] - 1) * math.sqrt(len(sound) * roots[-1] / 2))
+    error_deg = math.degrees(noise / (largest - 1) * math.sqrt(len(sound) * largest / 2))
     missing = sorted(set(range(scenario.sensors)) - set(source.antennas))
     doubts = {
         f"The offsets are good to about {error_deg:.0f}° only; record a stronger source, or for "
         "longer": error_deg > _ROUGH_DEG,
         "A second source, or a standing sky, disturbs the offsets; use a stronger source, or a "
-        "design with a learned background": roots[-2] > max(limit, 1 + (roots[-1] - 1) / 4),
+        "design with a learned background": second > max(limit, 1 + (largest - 1) / 4),
         "The source saturates the comparators without moving them, which hides its phases; "
         "weaken it or tune it off the carrier": np.median(abs(survey.estimate().bias)) > 0.7,
         f"The antennas in places {missing} of the array are faulty or did not receive the source, "

@@ -122,12 +122,12 @@ class Survey:
         return replace(estimate, inflation=inflation)
 
     def quietest(self) -> "Survey":
-        """The calmest eighth, grown both ways for as long as nothing changes.
+        """The calmest tenth, grown both ways for as long as nothing changes.
 
         A source only ever adds coherence, so this finds the time before a jammer as well as after.
         """
         count = len(self.frames)
-        size = max(count // 8, LEAST_FRAMES)
+        size = max(count // 10, LEAST_FRAMES)
         unbiased = np.zeros(2 * self.frames.antennas)
         pairs = np.triu(np.outer(self.usable, self.usable), 1)
 
