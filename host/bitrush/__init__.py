@@ -11,11 +11,69 @@ from typing import TYPE_CHECKING, Any
 _HOMES = {
     "InputError": "bitrush_model.errors",
     "InputWarning": "bitrush_model.errors",
+    "Scenario": "bitrush_model.scenario",
+    "Design": "bitrush_model.design",
+    "Source": "bitrush_model.signals",
+    "Alarm": "bitrush_model.events",
+    "Clear": "bitrush_model.events",
+    "Decision": "bitrush_model.events",
+    "Event": "bitrush_model.events",
+    "Health": "bitrush_model.events",
+    "Summary": "bitrush_model.events",
+    "Undecided": "bitrush_model.events",
+    "load_scenario": "bitrush.scenario_file",
+    "load_design": "bitrush.design_file",
+    "save_design": "bitrush.design_file",
+    "design": "bitrush.designing",
+    "size": "bitrush.designing",
+    "generate": "bitrush.generation",
+    "Recording": "bitrush.recordings",
+    "open_recording": "bitrush.recordings",
+    "inspect": "bitrush.inspection",
+    "detect": "bitrush.detection",
+    "write_annotations": "bitrush.alarm_files",
+    "write_csv": "bitrush.alarm_files",
+    "learn": "bitrush.learning",
+    "phases": "bitrush.learning",
+    "evaluate": "bitrush.evaluation",
+    "figures": "bitrush.paper_figures",
+    "export": "bitrush.exporting",
+    "build": "bitrush.building",
+    "monitor": "bitrush.monitoring",
 }
 
 if TYPE_CHECKING:
+    from bitrush.alarm_files import write_annotations as write_annotations
+    from bitrush.alarm_files import write_csv as write_csv
+    from bitrush.building import build as build
+    from bitrush.design_file import load_design as load_design
+    from bitrush.design_file import save_design as save_design
+    from bitrush.designing import design as design
+    from bitrush.designing import size as size
+    from bitrush.detection import detect as detect
+    from bitrush.evaluation import evaluate as evaluate
+    from bitrush.exporting import export as export
+    from bitrush.generation import generate as generate
+    from bitrush.inspection import inspect as inspect
+    from bitrush.learning import learn as learn
+    from bitrush.learning import phases as phases
+    from bitrush.monitoring import monitor as monitor
+    from bitrush.paper_figures import figures as figures
+    from bitrush.recordings import Recording as Recording
+    from bitrush.recordings import open_recording as open_recording
+    from bitrush.scenario_file import load_scenario as load_scenario
+    from bitrush_model.design import Design as Design
     from bitrush_model.errors import InputError as InputError
     from bitrush_model.errors import InputWarning as InputWarning
+    from bitrush_model.events import Alarm as Alarm
+    from bitrush_model.events import Clear as Clear
+    from bitrush_model.events import Decision as Decision
+    from bitrush_model.events import Event as Event
+    from bitrush_model.events import Health as Health
+    from bitrush_model.events import Summary as Summary
+    from bitrush_model.events import Undecided as Undecided
+    from bitrush_model.scenario import Scenario as Scenario
+    from bitrush_model.signals import Source as Source
 
 __all__ = list(_HOMES)
 

@@ -55,6 +55,17 @@ def whole_folder(path: PathLike) -> Iterator[Path]:
             file.replace(destination)
 
 
+def require_writable(path: PathLike | None) -> None:
+    """Refuse before long work a file that could not be written after it."""
+    if path is None:
+        return
+    if Path(path).is_dir():
+        raise InputError(f"Cannot write {path}: it is a folder")
+    if not Path(path).exists():
+        with _staging(Path(path).resolve().parent, Path(path)):
+            pass
+
+
 def refuse_overwrite(output: PathLike | None, *inputs: PathLike | None) -> None:
     """Stop an output from replacing one of the run's own inputs."""
     if output is None or not Path(output).exists():

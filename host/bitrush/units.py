@@ -31,7 +31,7 @@ def _quantity(value: object, kind: str, units: dict[str, float], bare: bool = Tr
     if unit is not None and unit not in units:
         hint = f"the nearest is {nearest(unit, units)!r}" if units else "it takes none"
         raise InputError(f"{unit!r} in {value!r} is not a unit of {kind}; {hint}")
-    result = float(Decimal(number) * Decimal(str(units.get(unit, 1))))
+    result = float(Decimal(number) * Decimal(str(units[unit] if unit else 1)))
     if not math.isfinite(result):
         raise InputError(f"{value!r} is too large")
     return result
@@ -62,6 +62,10 @@ def degrees(value: object) -> float:
 
 def metres(value: object) -> float:
     return _quantity(value, "a length", {"m": 1, "cm": 1e-2, "mm": 1e-3})
+
+
+def wavelengths(value: object) -> float:
+    return _quantity(value, "a spacing", {"wavelengths": 1, "wavelength": 1, "λ": 1})
 
 
 def number(value: object) -> float:

@@ -54,11 +54,10 @@ def read_alarm(
 
     running = min(verdict.statistic / step, verdict.length) if step > 0 else verdict.length
     onset = math.floor((verdict.blocks - running) * bank.block)
-    upright = aperture.rank == 1 and abs(aperture.axes[0, 2]) >= 0.99
     return Alarm(
         *timebase.at(verdict.blocks * bank.block),
         snr_db=round(snr_db, 1),
         onset_s=timebase.at(max(onset, 0))[1],
-        angle_deg=None if upright else round(angle, 2),
-        elevation_deg=round(elevation, 2) if upright or aperture.rank > 1 else None,
+        angle_deg=None if aperture.upright else round(angle, 2),
+        elevation_deg=round(elevation, 2) if aperture.upright or aperture.rank > 1 else None,
     )

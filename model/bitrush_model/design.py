@@ -2,18 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bitrush_model.alarms import read_alarm
+from bitrush_model.background import Background
 from bitrush_model.bank import Bank, Outcome, Verdict
 from bitrush_model.events import Clear, Decision, Event, Timebase, Undecided
 from bitrush_model.scenario import Scenario
-
-if TYPE_CHECKING:
-    from bitrush_model.background import Background
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +29,7 @@ class Design:
     mu_tilde: NDArray[np.float64] | None = field(default=None, repr=False)
     # Scan mode: the azimuth and elevation of each direction, in degrees.
     bearings: NDArray[np.float64] | None = field(default=None, repr=False)
-    background: "Background | None" = field(default=None, repr=False)
+    background: Background | None = field(default=None, repr=False)
     expected: Mapping[str, Any] = field(default_factory=dict)
 
     def event(self, verdict: Verdict, timebase: Timebase) -> Event:

@@ -1,19 +1,19 @@
 """From a scenario to a design, in any mode."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
+from bitrush_model.background import Background
+from bitrush_model.blind_design import design_blind
 from bitrush_model.design import Design
 from bitrush_model.errors import InputError
+from bitrush_model.likelihood import require_resolved
 from bitrush_model.scan import design_scan
 from bitrush_model.scenario import Scenario
 from bitrush_model.sequential import design_test
-
-if TYPE_CHECKING:
-    from bitrush_model.background import Background
+from bitrush_model.site import on_site
 
 
-def make_design(scenario: Scenario, background: "Background | None" = None) -> Design:
+def make_design(scenario: Scenario, background: Background | None = None) -> Design:
     """The design for a scenario, with a site's learned background as H0 if one is given."""
     if background is not None and background.antennas != scenario.sensors:
         raise InputError(
@@ -21,8 +21,10 @@ def make_design(scenario: Scenario, background: "Background | None" = None) -> D
             f"but sensors is {scenario.sensors}"
         )
     if scenario.mode == "blind":
-        return Design(scenario, background=background)
-    return design_scan(scenario) if scenario.mode == "scan" else design_test(scenario)
+        return design_blind(scenario, background)
+    require_resolved(scenario.sensors, scenario.gammas[0])
+    design = design_scan(scenario) if scenario.mode == "scan" else design_test(scenario)
+    return design if background is None else on_site(design, background)
 
 
 def reblock(design: Design, block: int) -> Design:

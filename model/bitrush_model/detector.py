@@ -1,5 +1,7 @@
 """The bit-exact software detector."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
@@ -87,10 +89,12 @@ class Detector:
         """Blocks decided on so far."""
         return int(self._progress[0])
 
-    def feed(self, snapshots: Signs, trace: list[NDArray[np.int64]] | None = None) -> list[Verdict]:
+    def feed(
+        self, snapshots: Signs, trace: Callable[[NDArray[np.int64]], object] | None = None
+    ) -> list[Verdict]:
         """The verdicts that these snapshots complete.
 
-        `trace` is extended by blocks × directions arrays of the statistics as they were compared.
+        `trace` is called with blocks × directions arrays of the statistics as they were compared.
         """
         if snapshots.comparators != 2 * self.bank.antennas:
             raise ValueError(
@@ -104,7 +108,7 @@ class Detector:
             found = _decide(statistics, self._limits, self._tests, self._progress, rows)
             verdicts += [Verdict(Outcome(kind), *rest) for kind, *rest in rows[:found].tolist()]
             if trace is not None:
-                trace.append(statistics)
+                trace(statistics)
         return verdicts
 
     def steps(self, snapshots: Signs) -> NDArray[np.int64]:

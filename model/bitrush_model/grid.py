@@ -16,6 +16,7 @@ from bitrush_model.scenario import Scenario
 _LOSS = 0.055
 # An array that is thinner than this along an axis, in wavelengths (RMS), cannot see along it.
 _FLAT = 0.01
+_VERTICAL = 0.99
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ class Aperture:
         facing = axes[2]
         if rank == 1:
             level = np.cross(axes[0], [0, 0, 1])
-            facing = level / np.linalg.norm(level) if abs(axes[0, 2]) < 0.99 else np.eye(3)[0]
+            facing = level / np.linalg.norm(level) if abs(axes[0, 2]) < _VERTICAL else np.eye(3)[0]
         # Up, else forward, else to the right.
         leaning = next(part for part in (facing[2], facing[0], -facing[1]) if abs(part) > 0.05)
         # Points along a line then run clockwise.
@@ -50,6 +51,11 @@ class Aperture:
     @property
     def rank(self) -> int:
         return len(self.axes)
+
+    @property
+    def upright(self) -> bool:
+        """Whether the array is a vertical line, which sees elevation alone."""
+        return self.rank == 1 and abs(self.axes[0, 2]) >= _VERTICAL
 
     def points(self, bearings: NDArray) -> NDArray[np.float64]:
         return geometry.unit_vectors(bearings[..., 0], bearings[..., 1]) @ self.axes.T

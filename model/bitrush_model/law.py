@@ -17,7 +17,7 @@ def spread_onto_grid(places: NDArray, masses: NDArray, size: int) -> NDArray[np.
     below = np.floor(places).astype(np.intp)
     upper = masses * (places - below)
     grid = np.bincount(below, masses - upper, size + 1) + np.bincount(below + 1, upper, size + 1)
-    return grid[:size]
+    return grid[:size].astype(np.float64)
 
 
 @dataclass(frozen=True, eq=False)

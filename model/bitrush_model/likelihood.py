@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
+from bitrush_model.errors import InputError
 from bitrush_model.geometry import steering_matrix
 
 # Up to this many comparators, all sign patterns are listed instead of sampled.
@@ -19,6 +20,9 @@ LISTED = 16
 # Numbers that one pass works on, which keeps its arrays in the cache.
 _PASS = 1 << 16
 _RING_NODES = 256
+# Rings resolve every sign pattern up to this beam power, Sγ². Beyond it they resolve the weak
+# samples of a source, which cause misses, but not the strong ones, which cause false alarms.
+_SHARPEST = 200
 
 
 def _hermite_rule(sharpness: float) -> tuple[NDArray, NDArray]:
@@ -43,6 +47,16 @@ def _polar_rule(sharpness: float) -> tuple[NDArray, NDArray]:
             nodes.append(radius * np.exp(2j * np.pi * (np.arange(count) + turn) / count))
             weights.append(np.full(count, weight * radius * math.exp(-(radius**2) / 2) / count))
     return np.concatenate(nodes), np.concatenate(weights)
+
+
+def require_resolved(antennas: int, gamma0: float) -> None:
+    """Refuse an H0 whose false alarms cannot be computed."""
+    if antennas * gamma0**2 > _SHARPEST:
+        most_db = math.floor(10 * math.log10(_SHARPEST / antennas))
+        raise InputError(
+            f"With {antennas} antennas snr0 can be up to {most_db} dB: beyond that, signs change "
+            "too little with the level to promise an error rate"
+        )
 
 
 def all_patterns(comparators: int) -> NDArray[np.bool_]:
@@ -73,6 +87,11 @@ class OneBitSource:
         self._means = np.exp(positive) - 1
         self._slopes = (positive - negative).T
         self._intercepts = negative.sum(axis=1) + np.log(self._weights)
+
+    @property
+    def cost(self) -> float:
+        """About how long a snapshot's likelihood takes, over the time to simulate the snapshot."""
+        return 0 if self._comparators <= LISTED else len(self._weights) / (4 * self._comparators)
 
     def log_likelihood(self, positive: NDArray[np.bool_]) -> NDArray[np.float64]:
         """ln of each snapshot's probability over that for pure noise. Snapshots are rows."""

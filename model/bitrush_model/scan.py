@@ -129,5 +129,5 @@ def design_scan(scenario: Scenario) -> Design:
         "worst_loss_db": 20 * math.log10(gamma1 / faintest),
         "clear_s": ceiling / offsets.mean() * block_s,
     }
-    scale = 1 / min(steps[0][2].exponent(), 1.0)
+    scale = 1 / min(laws[0][2].less(offsets[chosen[0]] / block).exponent(), 1.0)
     return Design(scenario, bank, scale, bearings=bearings, expected=expected)

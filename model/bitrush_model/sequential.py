@@ -72,7 +72,7 @@ def design_test(scenario: Scenario) -> Design:
         lower, upper = min(round(scale * low), -1), max(round(scale * high), 1)
     else:
         lower, upper = thresholds(steps, scenario.false_alarm, scenario.miss)
-        scale = 1 / min(steps[0].exponent(), 1.0)
+        scale = 1 / min(laws[0].less(block_offset / block).exponent(), 1.0)
     bank = Bank(scenario.sensors, weights[None], np.array([block_offset]), lower, upper, block, cap)
 
     endings = [walk_ending(step, lower, upper, cap) for step in steps]

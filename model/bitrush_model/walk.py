@@ -80,10 +80,12 @@ def _capped(step: Law, lower: float, upper: float, cap: int) -> Ending:
     ends, running, length = exits[-1], moves[-1], 1.0
     for _ in range(cap - 1):
         if running.sum() < 1e-6 * ends.min() + 1e-40:
-            return Ending(*ends.tolist(), undecided=0.0, length=length)
+            running = 0 * running
+            break
         length += float(running.sum())
         ends, running = ends + running @ exits[:-1], running @ moves[:-1]
-    return Ending(*ends.tolist(), undecided=max(float(running.sum()), 0), length=length)
+    low, high = ends.tolist()
+    return Ending(low, high, max(float(running.sum()), 0), length)
 
 
 def walk_ending(step: Law, lower: float, upper: float, cap: int = 0) -> Ending:

@@ -129,7 +129,7 @@ def test_a_bank_without_weights_follows_its_offset():
 def test_constant_input_stays_inside_the_derived_width():
     bank = Bank(2, np.full((2, 6), 127), np.array([-9, 9]), 0, 6106, 8, ceiling=6106)
     trace = []
-    Detector(bank).feed(Signs.pack(np.ones((4, 80), bool)), trace)
+    Detector(bank).feed(Signs.pack(np.ones((4, 80), bool)), trace.append)
     assert 2 ** (bank.statistic_bits - 2) <= np.max(trace) < 2 ** (bank.statistic_bits - 1)
 
 

@@ -1,0 +1,152 @@
+"""Designs as JSON files."""
+
+import json
+import math
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bitrush.output import PathLike, whole_file
+from bitrush.textfile import read_text
+from bitrush_model.background import Background
+from bitrush_model.bank import Bank
+from bitrush_model.design import Design
+from bitrush_model.errors import InputError
+from bitrush_model.scenario import Scenario
+
+FORMAT = 1
+
+
+def _fixed(design: Design, bank: Bank) -> dict[str, Any]:
+    common = {"lower": bank.lower, "upper": bank.upper, "block": bank.block, "scale": design.scale}
+    if bank.scans:
+        weights, offsets = bank.weights.tolist(), bank.offsets.tolist()
+        return {"weights": weights, "block_offsets": offsets, "ceiling": bank.ceiling, **common}
+    # A block is a power of two, so the offset per snapshot is exact even where it is not whole.
+    offset = int(bank.offsets[0]) / bank.block
+    return {
+        "weights": bank.weights[0].tolist(),
+        "offset": int(offset) if offset.is_integer() else offset,
+        "max_blocks": bank.cap or None,
+        **common,
+    }
+
+
+def design_summary(design: Design) -> dict[str, Any]:
+    """The part of the file that says what was asked for and what to expect."""
+    scenario = asdict(design.scenario)
+    if scenario["snr0_db"] == -math.inf:
+        scenario["snr0_db"] = None
+    return {"scenario": scenario, "expected": dict(design.expected)}
+
+
+def _document(design: Design) -> dict[str, Any]:
+    document = {"format": FORMAT, **design_summary(design)}
+    arrays = {"b": design.b, "mu_tilde": design.mu_tilde, "bearings_deg": design.bearings}
+    document |= {key: array.tolist() for key, array in arrays.items() if array is not None}
+    if design.bank is not None:
+        document["fixed"] = _fixed(design, design.bank)
+    if design.background is not None:
+        document["background"] = design.background.to_dict()
+    return document
+
+
+def _layout(value: Any, indent: str = "") -> str:
+    """JSON with a line for each key, so that a list of weights does not bury the rest."""
+    if not isinstance(value, dict) or not value:
+        return json.dumps(value, allow_nan=False)
+    inner = indent + "  "
+    lines = (f"{inner}{json.dumps(key)}: {_layout(item, inner)}" for key, item in value.items())
+    return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+
+
+def save_design(design: Design, path: PathLike) -> None:
+    """Write a design file, whole or not at all."""
+    with whole_file(path) as scratch:
+        scratch.write_text(_layout(_document(design)) + "\n", encoding="utf-8")
+
+
+def _numbers(table: dict, key: str, shape: tuple[int, ...], whole: bool = False) -> NDArray:
+    items = np.array(table[key], object)
+    kinds = (int,) if whole else (int, float)
+    if items.shape != shape or not all(type(x) in kinds and abs(x) < 2**53 for x in items.flat):
+        size = " × ".join(map(str, shape)) or "one"
+        raise InputError(f"`{key}` must hold {size} {'whole ' * whole}number{'s' * bool(shape)}")
+    return items.astype(np.int64 if whole else np.float64)
+
+
+def _integer(table: dict, key: str) -> int:
+    return int(_numbers(table, key, (), whole=True))
+
+
+def _read_scenario(table: dict) -> Scenario:
+    unknown = set(table) - {field.name for field in fields(Scenario)}
+    if unknown:
+        raise InputError(f"the scenario has the unknown key `{min(unknown)}`")
+    known = {key: table[key] for key in ("sensors", "sample_rate_hz", "mode", "snr0_db")}
+    known["snr0_db"] = -math.inf if known["snr0_db"] is None else known["snr0_db"]
+    return Scenario(**table | known)
+
+
+def _read_design(document: dict) -> Design:
+    scenario = _read_scenario(document["scenario"])
+    parts: dict[str, Any] = {"expected": dict(document.get("expected", {}))}
+    if document.get("background") is not None:
+        parts["background"] = Background.from_dict(document["background"])
+        if parts["background"].antennas != scenario.sensors:
+            raise InputError("the background and the scenario differ in their antennas")
+    if scenario.mode == "blind":
+        return Design(scenario, **parts)
+
+    fixed, pairs = document["fixed"], math.comb(2 * scenario.sensors, 2)
+    limits = {key: _integer(fixed, key) for key in ("lower", "upper", "block")}
+    if scenario.mode == "scan":
+        directions = len(document["bearings_deg"])
+        parts["bearings"] = _numbers(document, "bearings_deg", (directions, 2))
+        weights = _numbers(fixed, "weights", (directions, pairs), whole=True)
+        offsets = _numbers(fixed, "block_offsets", (directions,), whole=True)
+        # A ceiling of 0 would turn the bank into a single test.
+        limits["ceiling"] = _integer(fixed, "ceiling") or -1
+    else:
+        parts |= {key: _numbers(document, key, (pairs,)) for key in ("b", "mu_tilde")}
+        weights = _numbers(fixed, "weights", (pairs,), whole=True)[None]
+        offset = float(_numbers(fixed, "offset", ())) * limits["block"]
+        if not offset.is_integer() or abs(offset) >= 2**53:
+            raise InputError("`offset` times `block` must be a whole number below 2**53")
+        offsets = np.array([int(offset)])
+        limits["cap"] = 0 if fixed.get("max_blocks") is None else _integer(fixed, "max_blocks")
+    scale = float(_numbers(fixed, "scale", ())) if "scale" in fixed else 1.0
+    if scale <= 0:
+        raise InputError("`scale` must be above 0")
+    return Design(scenario, Bank(scenario.sensors, weights, offsets, **limits), scale, **parts)
+
+
+def load_design(path: PathLike) -> Design:
+    """Read a design file of this or any earlier release."""
+    text = read_text(path)
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not a design file, or is cut off: {error}") from None
+    version = document.get("format") if isinstance(document, dict) else None
+    if type(version) is not int or version < 1:
+        raise InputError(f"{path} is not a design file: it has no `format` number")
+    if version > FORMAT:
+        raise InputError(
+            f"{path} has design format {version}, and this bitrush reads up to format {FORMAT}; "
+            "install a newer bitrush"
+        )
+    try:
+        return _read_design(document)
+    except KeyError as error:
+        raise InputError(f"{path} is damaged: `{error.args[0]}` is missing") from None
+    except InputError as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    except (TypeError, ValueError, AttributeError, OverflowError):
+        raise InputError(f"{path} is damaged: a key holds the wrong kind of value") from None
+
+
+def as_design(design: Design | PathLike) -> Design:
+    return design if isinstance(design, Design) else load_design(design)

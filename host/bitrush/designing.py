@@ -1,0 +1,40 @@
+"""Designs from scenarios."""
+
+from bitrush.design_file import as_design
+from bitrush.output import PathLike
+from bitrush.progress import progress
+from bitrush.scenario_file import load_scenario
+from bitrush_model.design import Design
+from bitrush_model.designer import make_design
+from bitrush_model.errors import InputError
+from bitrush_model.scenario import Scenario
+from bitrush_model.sizing import fewest_antennas
+
+
+def as_scenario(scenario: Scenario | PathLike) -> Scenario:
+    return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+
+
+def design(scenario: Scenario | PathLike, *, background: Design | PathLike | None = None) -> Design:
+    """The design for a scenario or a TOML file. `background` is a design that `learn` made."""
+    scenario = as_scenario(scenario)
+    if background is None:
+        return make_design(scenario)
+    site = as_design(background)
+    if site.background is None:
+        raise InputError("The background must be a design that `bitrush learn` made")
+    if site.scenario.sample_rate_hz != scenario.sample_rate_hz:
+        raise InputError(
+            f"The background holds for {site.scenario.sample_rate_hz:.10g} snapshots a second, "
+            f"not for {scenario.sample_rate_hz:.10g}"
+        )
+    return make_design(scenario, site.background)
+
+
+def size(scenario: Scenario | PathLike, latency_s: float) -> Design:
+    """The design with the fewest antennas whose mean latency is at most `latency_s`.
+
+    A test must reach it under both hypotheses, and a scan in its worst direction.
+    """
+    with progress("size", None, "designs") as advance:
+        return fewest_antennas(as_scenario(scenario), latency_s, advance)

@@ -1,0 +1,103 @@
+"""Simulated recordings."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from bitrush.design_file import as_design
+from bitrush.output import PathLike
+from bitrush.progress import progress
+from bitrush.recordings.sigmf_writer import write_sigmf
+from bitrush_model.design import Design
+from bitrush_model.errors import InputError
+from bitrush_model.signals import Source, simulate
+from bitrush_model.signs import Signs
+
+# Real samples for each snapshot, as TART's 16.368 MHz has them.
+_REAL_IF_PERIOD = 8
+_LONGEST = 1 << 40
+
+
+def default_duration_s(design: Design) -> float:
+    """Long enough for about ten decisions under each hypothesis, or for one whole incident."""
+    expected = design.expected
+    times = [*expected.get("latency_s", []), expected.get("delay_worst_s"), expected.get("delay_s")]
+    longest = max([time for time in times if time] + [4096 / design.scenario.sample_rate_hz])
+    return float(f"{20 * longest:.1g}")
+
+
+def default_sources(design: Design, duration_s: float) -> list[Source]:
+    """For a test, H0 and then H1. Otherwise noise, with H1's source in the middle third."""
+    scenario = design.scenario
+    if scenario.mode != "test":
+        return [Source(scenario.snr1_db, start_s=duration_s / 3, stop_s=2 * duration_s / 3)]
+    half_s = duration_s / 2
+    return [Source(scenario.snr0_db, stop_s=half_s), Source(scenario.snr1_db, start_s=half_s)]
+
+
+def _on_carrier(snapshots: Signs) -> Signs:
+    """Each snapshot held on a carrier at a quarter of the sample rate: I, -Q, -I, Q and again."""
+    i, q = np.split(snapshots.unpack(), 2)
+    samples = np.stack([i, ~q, ~i, q] * (_REAL_IF_PERIOD // 4), axis=-1)
+    return Signs.pack(samples.reshape(len(i), -1))
+
+
+def _with_progress(chunks: Iterable[Signs], snapshots: int) -> Iterator[Signs]:
+    with progress("generate", snapshots, "snapshots") as advance:
+        for chunk in chunks:
+            yield chunk
+            advance(chunk.length)
+
+
+def generate(
+    design: Design | PathLike,
+    path: PathLike,
+    sources: Sequence[Source] | None = None,
+    *,
+    duration_s: float | None = None,
+    seed: int = 0,
+    real_if: bool = False,
+) -> Path:
+    """Write what the design's array would record, in white noise. Returns the file to open.
+
+    An empty list of sources gives noise alone. Each source is marked by a SigMF annotation.
+    """
+    design = as_design(design)
+    scenario, rate_hz = design.scenario, design.scenario.sample_rate_hz
+    if duration_s is None:
+        times = [time for source in sources or () for time in (source.start_s, source.stop_s or 0)]
+        duration_s = default_duration_s(design)
+        duration_s = max(duration_s, max(times, default=0) + duration_s / 3)
+    if not 1 <= duration_s * rate_hz + 0.5 <= _LONGEST:
+        raise InputError(f"A duration of {duration_s:g} s is not between 1 and 2**40 snapshots")
+    if seed < 0:
+        raise InputError(f"A seed is a whole number from 0, not {seed}")
+    snapshots, period = round(duration_s * rate_hz), _REAL_IF_PERIOD if real_if else 1
+    sources = default_sources(design, duration_s) if sources is None else sources
+    sources = [source for source in sources if source.snr_db > -math.inf]
+
+    annotations = []
+    for source in sources:
+        start, stop = source.span(rate_hz, snapshots)
+        if start == stop:
+            raise InputError(f"The source that starts at {source.start_s:g} s is never on")
+        if source.angle_deg is None:
+            source = replace(source, angle_deg=scenario.angle_deg)
+        label = f"{source.waveform} at {source.snr_db:g} dB from {source.angle_deg:g} deg"
+        span = {"core:sample_start": start * period, "core:sample_count": (stop - start) * period}
+        annotations.append({**span, "core:label": label})
+    chunks = _with_progress(simulate(scenario, sources, snapshots, seed), snapshots)
+    return write_sigmf(
+        path,
+        map(_on_carrier, chunks) if real_if else chunks,
+        antennas=scenario.sensors,
+        sample_rate_hz=rate_hz * period,
+        real=real_if,
+        description=f"Simulated by bitrush with seed {seed}",
+        carrier_hz=scenario.carrier_hz,
+        positions_m=scenario.positions_m,
+        annotations=annotations,
+    )

@@ -1,0 +1,25 @@
+"""A figure that is saved whole or not at all, and the colours that all plots share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from bitrush.output import PathLike, whole_file
+from bitrush_model.errors import InputError
+
+# For H0 and H1, from Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00")
+_SUFFIXES = (".png", ".svg", ".pdf", ".jpg")
+
+
+@contextmanager
+def figure_file(path: PathLike, size: tuple[float, float] = (9, 4.5)) -> Iterator[Figure]:
+    """A figure of `size` inches. A path that cannot be written is refused before the block runs."""
+    if Path(path).suffix.lower() not in _SUFFIXES:
+        raise InputError(f"The name of the plot {path} must end in {', '.join(_SUFFIXES)}")
+    with whole_file(path) as scratch:
+        figure = Figure(figsize=size, dpi=110, layout="constrained")
+        yield figure
+        figure.savefig(scratch)

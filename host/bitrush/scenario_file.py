@@ -1,0 +1,103 @@
+"""Scenarios from TOML files and from settings that override them."""
+
+import tomllib
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bitrush import units
+from bitrush.output import PathLike
+from bitrush.settings import SETTINGS
+from bitrush.tables import read_phases, read_positions
+from bitrush.textfile import read_text
+from bitrush_model.errors import InputError, InputWarning
+from bitrush_model.geometry import SPEED_OF_LIGHT
+from bitrush_model.scenario import Scenario
+
+_TABLES = {"positions": (read_positions, units.metres), "phases": (read_phases, units.degrees)}
+_MODES = {
+    **dict.fromkeys(["alpha", "false_alarm", "miss"], ("test",)),
+    **dict.fromkeys(["field_of_view", "directions"], ("scan",)),
+    **dict.fromkeys(["false_alarm_interval", "hold"], ("scan", "blind")),
+}
+
+
+def _table(name: str, value: str | list, folder: Path) -> list:
+    read, parse = _TABLES[name]
+    if isinstance(value, str):
+        return [*read(folder / value)]
+    return [[*map(parse, row)] if isinstance(row, list) else parse(row) for row in value]
+
+
+def _fields(settings: Mapping[str, object], folder: Path) -> dict[str, Any]:
+    """`Scenario`'s fields. In the order of `SETTINGS`, so that `miss` overrides `alpha`."""
+    for name in settings:
+        if name not in SETTINGS:
+            nearest = units.nearest(name, SETTINGS)
+            raise InputError(f"unknown key {name!r}; the nearest is {nearest!r}")
+    fields: dict[str, Any] = {}
+    for name, setting in SETTINGS.items():
+        if name in settings:
+            try:
+                value = setting.parse(settings[name])
+                value = _table(name, value, folder) if name in _TABLES else value
+            except InputError as error:
+                raise InputError(f"{name}: {error}") from None
+            fields |= dict.fromkeys(setting.fields, value)
+    if "positions" in settings and (shape := {"geometry", "spacing", "rows"} & set(settings)):
+        raise InputError(f"positions and {min(shape)} both describe the array; give one")
+    return fields
+
+
+def _read_toml(path: PathLike) -> dict[str, object]:
+    try:
+        table = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f'{path} is not valid TOML: {error}. A value with a unit needs quotes, as in "20 ms"'
+        ) from None
+    settings = {key.strip().lower().replace("-", "_"): value for key, value in table.items()}
+    if len(settings) < len(table):
+        raise InputError(f"{path} gives one key twice, in two spellings")
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            raise InputError(f"{path}: a scenario has no sections; remove the line [{key}]")
+    return settings
+
+
+def scenario_from(
+    path: PathLike | None, overrides: Mapping[str, object], base: Mapping[str, Any] | None = None
+) -> Scenario:
+    """`base`'s fields, then the file's settings, then the overrides."""
+    stored: dict[str, object] = {}
+    fields = dict(base or {})
+    if path is not None:
+        stored = _read_toml(path)
+        try:
+            fields |= _fields(stored, Path(path).parent)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    if {"geometry", "spacing", "rows"} & set(overrides):
+        fields.pop("positions_m", None)
+    fields |= _fields(overrides, Path())
+
+    for table in ("positions_m", "phase_offsets_deg"):
+        if fields.get(table):
+            fields.setdefault("sensors", len(fields[table]))
+    if "spacing_wavelengths" in fields:
+        spacing, in_metres = fields["spacing_wavelengths"]
+        if in_metres and not fields.get("carrier_hz"):
+            raise InputError("A spacing in metres needs a carrier frequency (carrier)")
+        per_unit = fields["carrier_hz"] / SPEED_OF_LIGHT if in_metres else 1
+        fields["spacing_wavelengths"] = spacing * per_unit
+    scenario = Scenario(**fields)
+    for name in overrides if "mode" in overrides else [*stored, *overrides]:
+        if scenario.mode not in _MODES.get(name, (scenario.mode,)):
+            warnings.warn(f"{name} has no effect in {scenario.mode} mode", InputWarning, 2)
+    return scenario
+
+
+def load_scenario(path: PathLike) -> Scenario:
+    """Read a TOML scenario. Files that it names are looked for beside it."""
+    return scenario_from(path, {})
