@@ -144,6 +144,7 @@ COMPLEX = {
     "archive-zip": lambda save, x: save.archive(x, ".zip"),
     "archived-collection": lambda save, x: save.archive(x, collection=True),
     "headerless": Save.headerless,
+    "interleaved-cs16": lambda save, x: {**save.headerless(x, "ci16"), "format": "cs16"},
     "gnu-radio": Save.gnu_radio,
     "npy-rows": lambda save, x: save.npy(x.astype("c8")),
     "npy-columns": lambda save, x: save.npy(np.ascontiguousarray(x.T, ">c16")),

@@ -99,7 +99,7 @@ def _open(source: ByteSource, format: str | None, channels: int | None) -> Store
     if not head:
         raise InputError(f"{source.name} is empty")
     if format in pocket_sdr.FORMATS or (tagged and not format and not found):
-        return pocket_sdr.open_pocket_sdr(source, format)
+        return pocket_sdr.open_pocket_sdr(source, format, channels or 1)
     match format or found or _guess(source):
         case "tart":
             return tart.open_tart(source)
@@ -112,7 +112,7 @@ def _open(source: ByteSource, format: str | None, channels: int | None) -> Store
         case "sigmf":
             return (open_sigmf_archive if _is_archive(source) else open_sigmf)(source.paths[0])
         case datatype:
-            return _headerless(source, datatype, 1 if channels is None else channels)
+            return _headerless(source, datatype, channels or 1)
 
 
 def _is_archive(source: ByteSource) -> bool:
@@ -139,6 +139,8 @@ def _guess(source: ByteSource) -> str:
 
 
 def _hint(head: bytes) -> str:
+    if head[:1] == b"\x80" and head[1:2] in (b"\2", b"\3", b"\4", b"\5"):
+        return "it looks like a pickle, which is never loaded"
     if set(np.frombuffer(head, np.int8).tolist()) <= {-3, -1, 1, 3}:
         return "it looks like Pocket SDR's INT8X2, or INT8 if real"
     sizes = np.abs(np.frombuffer(head[: len(head) // 4 * 4], "<f4"))

@@ -66,6 +66,25 @@ def from_rows(positive: NDArray[np.bool_]) -> Signs:
     return from_bit_rows(np.packbits(positive, bitorder="little"), width, length)
 
 
+@njit(cache=True, nogil=True)
+def _reverse_each_byte(words: NDArray) -> None:
+    for k in range(len(words)):
+        word = words[k]
+        for shift, pattern in ((4, 0x0F), (2, 0x33), (1, 0x55)):
+            mask = np.uint64(pattern * 0x0101010101010101)
+            word = word >> np.uint64(shift) & mask | (word & mask) << np.uint64(shift)
+        words[k] = word
+
+
+def from_top_bit_first(octets: NDArray[np.uint8]) -> Signs:
+    """Comparators × bytes as `numpy.packbits` makes them. The bytes may be overwritten."""
+    length = 8 * octets.shape[1]
+    words = Signs.from_octets(octets, length).words if length % WORD else octets.view(np.uint64)
+    words = np.ascontiguousarray(words)
+    _reverse_each_byte(words.reshape(-1))
+    return Signs(words, length)
+
+
 def join(pieces: list[Signs]) -> Signs:
     """Stretches that follow one another, as one."""
     if len(pieces) == 1 or any(piece.length % WORD for piece in pieces[:-1]):

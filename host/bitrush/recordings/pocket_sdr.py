@@ -1,7 +1,7 @@
 """Pocket SDR captures, with or without the tag file that describes them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -12,7 +12,7 @@ from bitrush import units
 from bitrush.recordings.byte_sources import ByteSource
 from bitrush.recordings.interleaved import Coding, Numbers, reader, run_to_end
 from bitrush.recordings.packing import from_bit_rows
-from bitrush.recordings.stored import Channel, Stored, warn
+from bitrush.recordings.stored import Channel, Stored, channel_count, warn
 from bitrush.textfile import read_text
 from bitrush_model.errors import InputError
 from bitrush_model.signs import WORD, Signs
@@ -59,7 +59,7 @@ class _Tag:
         self.values: dict[str, str] = {}
         for line in read_text(path).splitlines() if path else ():
             key, equals, value = (part.strip() for part in line.partition("="))
-            if equals and key.upper() in ("FMT", "NCH", "F_S", "F_LO", "IQ"):
+            if equals and key.upper() in ("FMT", "NCH", "T_CYC", "F_S", "F_LO", "IQ"):
                 value = value.partition("#")[0].strip().strip('"')
                 if self.values.setdefault(key.upper(), value) != value:
                     raise InputError(f"{path} gives two different values for {key}")
@@ -89,7 +89,8 @@ def tag_of(source: ByteSource) -> Path | None:
     return next((tag for tag in tags if tag.is_file()), None)
 
 
-def open_pocket_sdr(source: ByteSource, format: str | None) -> Stored:
+def open_pocket_sdr(source: ByteSource, format: str | None, channels: int) -> Stored:
+    """`channels` are interleaved in a file of plain numbers. A raw format fixes its own."""
     tag = _Tag(tag_of(source))
     stated = tag.values.get("FMT", "").upper()
     if format and stated and format != stated:
@@ -97,14 +98,17 @@ def open_pocket_sdr(source: ByteSource, format: str | None) -> Stored:
     format = format or stated
     if format not in FORMATS:
         raise InputError(f"FMT in {tag.path} must be one of {', '.join(FORMATS)}, not {format!r}")
-    count = _RAW[format][0] if format in _RAW else 1
-    if (channels := tag.entries("NCH", 1, units.whole_number)[0]) not in (None, count):
+    count = _RAW[format][0] if format in _RAW else channel_count(channels, source.name)
+    (listed,) = tag.entries("NCH", 1, units.whole_number)
+    if listed not in (None, count) or "T_CYC" in tag.values:
         raise InputError(
-            f"{tag.path} lists {channels} channels in {format}, which bitrush reads only with "
-            f"{count}; record one file for each channel"
+            f"{tag.path} lists {listed} channels in {format}, stored in a way that bitrush does "
+            "not read; record one file for each channel"
         )
     real = _real(tag, format, count, source.name)
-    coding: Coding = _NUMBERS.get(format) or _Raw(real, _RAW[format][1])
+    coding: Coding = (
+        _Raw(real, _RAW[format][1]) if format in _RAW else replace(_NUMBERS[format], channels=count)
+    )
     (rate,) = tag.entries("F_S", 1, _megahertz)
     carriers = [
         tuned and tuned + ((rate or 0) / 4 if is_real else 0)
@@ -124,7 +128,7 @@ def open_pocket_sdr(source: ByteSource, format: str | None) -> Stored:
 
 def _real(tag: _Tag, format: str, count: int, name: str) -> tuple[bool, ...]:
     if format in _NUMBERS:
-        return (_NUMBERS[format].real,)
+        return (_NUMBERS[format].real,) * count
     if format == "RAW16I":
         return (True,) * count
     parts = tag.entries("IQ", count, units.whole_number)

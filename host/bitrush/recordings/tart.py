@@ -10,6 +10,7 @@ import numpy as np
 
 from bitrush.recordings.byte_sources import ByteSource
 from bitrush.recordings.fields import Fields
+from bitrush.recordings.packing import from_top_bit_first
 from bitrush.recordings.stored import Channel, Stored, channel_count, warn
 from bitrush.textfile import decode_text, parse_json
 from bitrush_model.errors import InputError
@@ -31,18 +32,6 @@ def _hdf5(path: Path, name: str) -> Iterator[Any]:
     except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:  # h5py raises each
         fault = "cut off" if "truncated" in str(error) else "damaged, or not HDF5"
         raise InputError(f"{name} is {fault}") from None
-
-
-def _first_sample_lowest(words: np.ndarray) -> np.ndarray:
-    """Reverse the bits of each byte, in place."""
-    for shift, pattern in ((4, 0x0F), (2, 0x33), (1, 0x55)):
-        mask = np.uint64(pattern * 0x0101010101010101)
-        moved = words >> shift
-        moved &= mask
-        words &= mask
-        words <<= shift
-        words |= moved
-    return words
 
 
 def open_tart(source: ByteSource) -> Stored:
@@ -79,10 +68,7 @@ def open_tart(source: ByteSource) -> Stored:
             data = file["data"]
             for first in range(start, stop, _PIECE):
                 last = min(first + _PIECE, stop)
-                stored = data[rows, first // 8 : -(-last // 8)]
-                length = 8 * stored.shape[1]
-                words = Signs.from_octets(stored, length).words
-                signs = Signs(_first_sample_lowest(words), length)
+                signs = from_top_bit_first(data[rows, first // 8 : -(-last // 8)])
                 yield signs.cut(first % 8, first % 8 + last - first)
 
     channel = Channel(real=True, carrier_hz=settings.number("frequency"))
