@@ -48,10 +48,11 @@ class Accumulators(wiring.Component):
         fetch, hold = held.read_port(), held.write_port()
 
         requested, closing, opening = Signal(), Signal(), Signal(init=1)
-        count = registered(m, self.counts.payload.count, "block_count")
-        total = registered(m, Mux(opening, 0, read.data) + count, "total", read.data.shape())
-        summed = delayed(m, self.counts.valid, 2, "summed")
-        finished = delayed(m, self.counts.payload.last, 2, "finished")
+        count = registered(m, registered(m, self.counts.payload.count, "waiting"), "addend")
+        so_far = registered(m, Mux(opening, 0, read.data), "so_far")
+        total = registered(m, so_far + count, "total", so_far.shape())
+        summed = delayed(m, self.counts.valid, 3, "summed")
+        finished = delayed(m, self.counts.payload.last, 3, "finished")
 
         for port, advance in (read, self.counts.valid), (write, summed):
             with m.If(self.start):

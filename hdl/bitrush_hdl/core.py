@@ -15,7 +15,7 @@ from bitrush_hdl.image import design_image
 from bitrush_hdl.intake import Intake
 from bitrush_hdl.judge import Judge
 from bitrush_hdl.parameters import TIME_BITS, CoreParameters
-from bitrush_hdl.pipeline import delayed
+from bitrush_hdl.pipeline import delayed, registered
 from bitrush_hdl.registers import ACTIVE, WORD_BITS, Command, Register, Status
 from bitrush_hdl.statistics import Statistics
 from bitrush_hdl.table import Table
@@ -195,7 +195,7 @@ class Core(wiring.Component):
                     m.d.comb += register.eq(value)
         frame = windows["frame"]
         targets = {
-            "register": Target(within(bus.address, 0, span), register),
+            "register": Target(within(bus.address, 0, span), registered(m, register, "register")),
             "frame": Target(
                 within(bus.address, frame.address, frame.words), self.accumulators.count
             ),

@@ -27,8 +27,8 @@ def _ones(nibble: Value) -> Value:
 class Correlator(wiring.Component):
     """After `start`, count each comparator's positives, each pair's agreements, and the snapshots.
 
-    Pairs come in the order of `numpy.triu_indices`. Each count takes a cycle for each word of the
-    block, and appears `log2(word) + 1` cycles after its last word was asked for.
+    Pairs come in the order of `numpy.triu_indices`. A count takes a cycle for each word of the
+    block. The pipeline adds `read_cycles + log2(word)` cycles, and one more to add several words.
     """
 
     def __init__(self, parameters: CoreParameters) -> None:
@@ -64,8 +64,8 @@ class Correlator(wiring.Component):
                 m.d.sync += [positives.eq(0), length.eq(next_row == p.comparators - 1)]
 
         a, b = (port.signs for port in self.ports)
-        a |= delayed(m, positives, 1, "positives").replicate(p.word)
-        everything = delayed(m, length, 1, "length").replicate(p.word)
+        a |= delayed(m, positives, p.read_cycles, "positives").replicate(p.word)
+        everything = delayed(m, length, p.read_cycles, "length").replicate(p.word)
         agree = registered(m, ~(a ^ b) | everything, "agree")
         nibbles = [
             registered(m, _ones(agree[n : n + 4]), f"nibble_{n // 4}") for n in range(0, p.word, 4)
@@ -73,7 +73,7 @@ class Correlator(wiring.Component):
         ones = adder_tree(m, nibbles, "ones")
 
         out = self.counts.payload
-        latency = exact_log2(p.word) + 1
+        latency = p.read_cycles + exact_log2(p.word)
         if p.words == 1:
             m.d.comb += out.count.eq(ones)
         else:

@@ -8,11 +8,11 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2, exact_log2
 
 from bitrush_hdl.parameters import CoreParameters
-from bitrush_hdl.pipeline import plain_ram
+from bitrush_hdl.pipeline import plain_ram, registered
 
 
 def word_port(parameters: CoreParameters) -> wiring.Signature:
-    """Name a comparator and a word of the block; its `signs` follow a cycle later."""
+    """Name a comparator and a word of the block; its `signs` follow `read_cycles` later."""
     return wiring.Signature(
         {
             "comparator": Out(range(parameters.comparators)),
@@ -109,10 +109,11 @@ class Intake(wiring.Component):
             write.data.eq(shifter[0].replicate(len(write.en))),
             write.en.eq(storing << place.part),
         ]
-        for port in self.ports:
+        for n, port in enumerate(self.ports):
             read = memory.read_port()
+            signs = read.data if p.read_cycles == 1 else registered(m, read.data, f"signs_{n}")
             m.d.comb += [
                 read.addr.eq(Cat(port.word[:word_bits], port.comparator, ~filling)),
-                port.signs.eq(read.data),
+                port.signs.eq(signs),
             ]
         return m

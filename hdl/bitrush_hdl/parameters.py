@@ -144,6 +144,11 @@ class CoreParameters:
         return min(self.block, LANE * self.lanes)
 
     @property
+    def read_cycles(self) -> int:
+        """That reading a word takes. A wide one comes from RAMs all over the chip."""
+        return 1 if self.lanes < 8 else 2
+
+    @property
     def words(self) -> int:
         """Words of one comparator in a block."""
         return self.block // self.word
@@ -182,11 +187,12 @@ class CoreParameters:
     @property
     def cycles_per_block(self) -> int:
         """From a block's last snapshot until the next block may end, if the reader never waits."""
-        correlating = self.counts * self.words + _log2(self.word) + 3
+        counting = self.read_cycles + _log2(self.word) + (self.words > 1)
+        correlating = self.counts * self.words + counting
         if not self.scans:
-            return correlating + 14
+            return correlating + 16
         weighing = (self.directions - 1) * self.direction_cycles + self.rows
-        return correlating + weighing + _log2(self.multipliers) + 18
+        return correlating + weighing + _log2(self.multipliers) + 20
 
     @property
     def gather(self) -> int:

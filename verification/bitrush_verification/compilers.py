@@ -111,7 +111,8 @@ def compile_for_icarus(verilog: str, top: str, *, waveform: bool) -> Path:
     tools = [shutil.which(name) for name in ("iverilog", "vvp")]
     if not all(tools):
         raise InputError("Icarus Verilog is not on PATH: install it, or simulate with Verilator")
-    command = ["iverilog", "-g2012", "-o", "model.vvp", "-s", top, "top.v"]
+    # As SystemVerilog, an `always @*` from Yosys stays unknown until one of its inputs changes.
+    command = ["iverilog", "-g2005", "-o", "model.vvp", "-s", top, "top.v"]
     if waveform:
         command += ["-s", "bitrush_dump"]
         dump = f'initial begin $dumpfile("{WAVEFORM}"); $dumpvars(0, {top}); end'

@@ -11,6 +11,8 @@ from bitrush_hdl.parameters import CoreParameters
 from bitrush_hdl.sampler import Sampler
 from bitrush_model.sampling import Sampling
 
+PATIENCE = 256  # short, so that a bench soon sees a stall
+
 
 class Receiver(wiring.Component):
     """`pins` on the clock `sample_clk`, and the core's other ports on `clk`.
@@ -18,8 +20,8 @@ class Receiver(wiring.Component):
     `backlog` is high while a snapshot waits for the core.
     """
 
-    def __init__(self, parameters: CoreParameters, sampling: Sampling, patience: int = 256) -> None:
-        self._sampler = Sampler(parameters.antennas, sampling, patience=patience)
+    def __init__(self, parameters: CoreParameters, sampling: Sampling) -> None:
+        self._sampler = Sampler(parameters.antennas, sampling, patience=PATIENCE)
         self._core = Core(parameters)
         members = self._core.signature.members
         super().__init__(

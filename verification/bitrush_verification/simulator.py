@@ -57,7 +57,7 @@ class Simulation:
         settings: object = None,
         waveform: PathLike | None = None,
     ) -> list[str]:
-        """Run the cocotb module `bench`, or some of its `tests`, and name those that passed.
+        """Run the cocotb modules in `bench` (a,b), or some `tests`, and name those that passed.
 
         The bench gets its `settings` from `bench_settings`. A failure raises `SimulationError`.
         """
@@ -68,6 +68,9 @@ class Simulation:
                 "COCOTB_TEST_MODULES": bench,
                 "COCOTB_TEST_FILTER": rf"\.({'|'.join(tests)})(/|$)" if tests else "",
                 "COCOTB_RESULTS_FILE": "results.xml",
+                # By default every imported library is rewritten too, which takes seconds.
+                "COCOTB_REWRITE_ASSERTION_FILES": f"{__package__}/*.py "
+                + " ".join(f"{name.replace('.', '/')}.py" for name in bench.split(",")),
             }
             log = subprocess.run(
                 self.command,
@@ -148,4 +151,5 @@ def _cocotb_variables() -> dict[str, str]:
         "TOPLEVEL_LANG": "verilog",
         "COCOTB_RANDOM_SEED": "1",
         "COCOTB_ANSI_OUTPUT": "0",
+        "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
     }

@@ -1,0 +1,1 @@
+"""cocotb benches, each a module for `Simulation.run`."""
