@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bitrush.recordings.packing import gathered
+from bitrush.recordings.read_ahead import read_ahead
 from bitrush.recordings.stored import Channel, Gap, Stored, warn
 from bitrush.units import show_time
 from bitrush_model.bank import MAX_ANTENNAS
@@ -102,7 +103,7 @@ class Recording:
         rows += [] if self.real else [row + len(picks) for row in rows]
         pieces = self._stored.read(picks, self.first_sample, self._stop)
         empty = True
-        for signs in gathered(pieces, 1 if self.samples is None else _CHUNK):
+        for signs in pieces if self.samples is None else read_ahead(gathered(pieces, _CHUNK)):
             empty = False
             yield signs if rows == sorted(rows) else Signs(signs.words[rows], signs.length)
         if empty:
