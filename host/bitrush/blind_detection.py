@@ -13,6 +13,7 @@ from bitrush_model.blind_limits import BlindLimits
 from bitrush_model.design import Design
 from bitrush_model.errors import InputWarning
 from bitrush_model.events import Event
+from bitrush_model.quiet_stretch import quiet_stretch
 from bitrush_model.scenario import Scenario
 from bitrush_model.survey import most_frames
 
@@ -38,11 +39,11 @@ def blind_events(recording: Recording, design: Design | None) -> Iterator[Event]
 def _own_background(reader: FrameReader, scenario: Scenario) -> Background:
     longest = int(BlindLimits(scenario, Background.white(scenario.sensors)).windows[-1, 0])
     head = min(max(_HEAD, 4 * longest), _LONGEST_HEAD, most_frames(scenario.sensors))
-    background = reader.survey(head).quietest().background()
-    standing_db = design_blind(scenario, background).expected["standing_db"]
+    background = quiet_stretch(reader.survey(head)).background()
+    standing_db = design_blind(scenario, background).expected.get("standing_db")
     start, stop = map(show_time, background.stretch_s)
     message = f"No design given: the background was learned from {start} to {stop}"
-    if standing_db > scenario.snr0_db:
+    if standing_db is not None and standing_db > scenario.snr0_db:
         message += f". It includes a standing source of {standing_db:g} dB, which raises no alarm"
     warnings.warn(message, InputWarning, stacklevel=3)
     return background

@@ -1,16 +1,15 @@
 """A recording as frames of pair counts."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from bitrush.recordings import Recording
+from bitrush.snapshots import SnapshotReader
 from bitrush.units import show_time
 from bitrush_model.bank import MIN_ANTENNAS
 from bitrush_model.errors import InputError
-from bitrush_model.events import Summary, Timebase
 from bitrush_model.frames import FRAME, Frames, frames_of
-from bitrush_model.sampling import Sampling
 from bitrush_model.scenario import Scenario
-from bitrush_model.signs import Signs
 from bitrush_model.survey import LEAST_FRAMES, Survey
 
 
@@ -26,20 +25,12 @@ def natural_rate_hz(recording: Recording) -> float:
     return min(rates, key=lambda rate: abs(rate - Scenario.sample_rate_hz))
 
 
-class FrameReader:
-    """One pass over a recording, at a scenario's snapshot rate."""
+class FrameReader(SnapshotReader):
+    """One pass over a recording's frames, with a look ahead for learning."""
 
     def __init__(self, recording: Recording, scenario: Scenario) -> None:
-        if recording.antennas != scenario.sensors:
-            raise InputError(
-                f"The design is for {scenario.sensors} antennas, "
-                f"and {recording.name} has {recording.antennas}"
-            )
-        rate_hz = recording.sample_rate_hz
-        self._sampling = Sampling.between(rate_hz, scenario.sample_rate_hz, recording.real)
-        self._recording, self._samples = recording, 0
-        self.timebase = Timebase(rate_hz, self._sampling.decimation, recording.first_sample)
-        self._frames = frames_of(self._sampling.snapshots(self._counted()))
+        super().__init__(recording, scenario)
+        self._frames = frames_of(self.snapshots())
         self._ahead: list[Frames] = []
 
     def __iter__(self) -> Iterator[Frames]:
@@ -62,21 +53,14 @@ class FrameReader:
         self._ahead = [Frames.joined(self._ahead)]
         return Survey.of(self._ahead[0][:most], self.timebase)
 
-    @property
-    def summary(self) -> Summary:
-        """Of what has been read so far."""
-        return Summary(self._samples, self._samples // self._sampling.decimation)
 
-    def _counted(self) -> Iterator[Signs]:
-        for chunk in self._recording.chunks():
-            self._samples += chunk.length
-            yield chunk
-
-
-def blind_scenario(recording: Recording, **fields: float | None) -> Scenario:
+def blind_scenario(recording: Recording, **fields: Any) -> Scenario:
     """The blind scenario for a recording, with those `fields` that are not None."""
     if recording.antennas < MIN_ANTENNAS:
         raise InputError(f"{recording.name} gives one antenna, and an array needs at least two")
     given = {name: value for name, value in fields.items() if value is not None}
-    known = {"sensors": recording.antennas, "sample_rate_hz": natural_rate_hz(recording)}
-    return Scenario(mode="blind", **{**known, **given})  # type: ignore[arg-type]
+    known: dict[str, Any] = {
+        "sensors": recording.antennas,
+        "sample_rate_hz": natural_rate_hz(recording),
+    }
+    return Scenario(mode="blind", **known | given)

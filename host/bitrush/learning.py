@@ -6,7 +6,8 @@ from dataclasses import replace
 from bitrush.design_file import as_design
 from bitrush.framing import FrameReader, blind_scenario
 from bitrush.output import PathLike
-from bitrush.recordings import Recording, open_recording
+from bitrush.recordings import Recording
+from bitrush.snapshots import as_recording
 from bitrush_model.blind_design import design_blind
 from bitrush_model.design import Design
 from bitrush_model.errors import InputWarning
@@ -27,7 +28,7 @@ def learn(
 
     Of a long recording only the start is read: `design.background.stretch_s` says how much.
     """
-    recording = _opened(recording)
+    recording = as_recording(recording)
     scenario = blind_scenario(
         recording,
         snr0_db=snr0_db,
@@ -58,11 +59,7 @@ def phases(
 
     The source must be on from the recording's start. Offsets already in the design are ignored.
     """
-    recording, design = _opened(recording), as_design(design)
+    recording, design = as_recording(recording), as_design(design)
     scenario = replace(design.scenario, angle_deg=angle_deg, elevation_deg=elevation_deg)
     survey = FrameReader(recording, scenario).survey(most_frames(recording.antennas))
     return phase_offsets(survey, scenario, design.background)
-
-
-def _opened(recording: Recording | PathLike) -> Recording:
-    return recording if isinstance(recording, Recording) else open_recording(recording)

@@ -93,7 +93,7 @@ class BlindMonitor:
     def _consider(self, sighting: _Sighting) -> Iterator[Timed]:
         """Raise the alarm now, or after one more frame where that frame may change the story."""
         # A fault that began within the last frame shows for what it is in the next.
-        local = 2 * len(sighting.source.antennas) <= len(self._usual) + 1
+        local = 4 * len(sighting.source.antennas) <= 3 * len(self._usual)
         if local or sighting.length <= FRAME:
             self._doubted = sighting
         else:

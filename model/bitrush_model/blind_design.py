@@ -7,11 +7,21 @@ import numpy as np
 
 from bitrush_model.background import Background
 from bitrush_model.blind_limits import BlindLimits
-from bitrush_model.blind_source import signature
+from bitrush_model.blind_source import roots, signature
 from bitrush_model.design import Design
 from bitrush_model.errors import InputError, InputWarning
 from bitrush_model.frames import FRAME
+from bitrush_model.largest_root import largest_root
 from bitrush_model.scenario import Scenario
+
+
+def _standing_db(site: Background) -> float | None:
+    """The level of the background's strongest coherent part, unless noise explains it."""
+    antennas, white = np.flatnonzero(site.used), np.eye(site.antennas)
+    (limit,) = largest_root(len(antennas), site.snapshots / site.inflation, math.inf, 1e-4)
+    if roots(site.coherence, white, antennas)[-1] < limit:
+        return None
+    return signature(site.coherence, white, antennas).snr_db
 
 
 def design_blind(scenario: Scenario, background: Background | None = None) -> Design:
@@ -23,10 +33,8 @@ def design_blind(scenario: Scenario, background: Background | None = None) -> De
     limits = BlindLimits(scenario, known)
     delay_s, faintest_db = limits.delay_s, math.ceil(10 * limits.faintest_db) / 10
     expected = {"delay_s": delay_s if delay_s < math.inf else None, "faintest_db": faintest_db}
-    if background is not None:
-        antennas = np.flatnonzero(known.used)
-        standing = signature(known.coherence, np.eye(known.antennas), antennas)
-        expected["standing_db"] = standing.snr_db
+    if background is not None and (standing_db := _standing_db(background)) is not None:
+        expected["standing_db"] = standing_db
     if delay_s == math.inf:
         cause = "The longest window" if background is None else "The stretch learned from"
         warnings.warn(

@@ -76,15 +76,15 @@ def measure_level(design: Design, trials: Trials, snr_db: float, runs: int) -> d
     """What becomes of sources at that level, which start at random times and later stop."""
     results = np.array(trials.run([partial(_incident, design, snr_db, _span(design))] * runs))
     delays, levels, clears = (column[~np.isnan(column)] for column in results.T)
-    error = 1.96 * delays.std(ddof=1) / math.sqrt(len(delays)) if len(delays) > 1 else None
+    error = delays.std(ddof=1) / math.sqrt(len(delays)) if len(delays) > 1 else None
     return {
         "snr_db": snr_db,
-        "runs": runs,
+        "trials": runs,
         "caught": len(delays),
-        "mean_delay_s": float(delays.mean()) if len(delays) else None,
+        "delay_s": float(delays.mean()) if len(delays) else None,
         "delay_error_s": error and float(error),
         "longest_delay_s": max(delays.tolist(), default=None),
-        "told_snr_db": float(np.median(levels)) if len(levels) else None,
+        "reported_snr_db": float(np.mean(levels)) if len(levels) else None,
         "one_alarm_one_clear": len(clears),
         "longest_clear_s": max(clears.tolist(), default=None),
     }

@@ -73,7 +73,7 @@ class BlindLimits:
 
     def table(self, learned: float, spike: float) -> NDArray[np.float64]:
         """log(limit - 1) by log2(snapshots), for seeing a source and for finding it gone."""
-        return self._limits(learned, spike, np.maximum(self.chances, [[0], [_LINGER]]))
+        return self._limits(learned, spike, np.maximum.outer([0.0, _LINGER], self.chances))
 
     @cached_property
     def first_table(self) -> NDArray[np.float64]:

@@ -138,7 +138,7 @@ def _test(design: Design, site: Background, weights: NDArray) -> Design:
     }
     bank = replace(bank, weights=weights, offsets=np.array([offset]), lower=lower, upper=upper)
     scale = 1 / min(worst[0].exponent(), 1.0)
-    return replace(design, bank=bank, scale=scale, expected={**design.expected, **expected})
+    return replace(design, bank=bank, scale=scale, expected=expected)
 
 
 def _scan(design: Design, site: Background, weights: NDArray) -> Design:

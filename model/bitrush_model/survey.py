@@ -1,27 +1,22 @@
-"""Learn a site's background from frames: pick a quiet stretch, measure it and judge it."""
+"""Learn a site's background from the frames of a quiet stretch."""
 
-import math
 import warnings
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammaincinv
 
+from bitrush_model import steadiness
 from bitrush_model.background import LEAST_SNAPSHOTS, Background
 from bitrush_model.bank import MIN_ANTENNAS
 from bitrush_model.errors import InputError, InputWarning
 from bitrush_model.events import Health, Timebase
 from bitrush_model.frames import FRAME, Frames
 from bitrush_model.health import HealthMonitor
-from bitrush_model.largest_root import largest_root
 
-LEAST_FRAMES = _PARTS = 8
+LEAST_FRAMES = 8
 # Pair counts that are held in memory to learn from.
 _COUNTS = 1 << 21
-# The chance that a steady stretch is called unsteady.
-_UNSTEADY = 1e-4
 
 
 def most_frames(antennas: int) -> int:
@@ -100,17 +95,14 @@ class Survey:
         """The background of the whole stretch, with a warning if that is not steady."""
         estimate = self.estimate()
         deviations = self.deviations(estimate)
-        antennas = deviations.shape[1]
-        # Noise is correlated over samples, and the sky may wander over frames: take the worst.
-        sizes = [1 << k for k in range(16) if len(deviations) >> k >= 4]
-        inflations = [_inflation(deviations, size) for size in sizes]
-        inflation = max(1.0, inflations[0][0], *(i for i, freedom in inflations if freedom >= 200))
+        antennas, inflation = deviations.shape[1], steadiness.inflation(deviations)
         if estimate.snapshots < LEAST_SNAPSHOTS * antennas * inflation:
             raise InputError(
                 f"The stretch is too short to learn from: its {estimate.snapshots} snapshots are "
                 f"worth only {estimate.snapshots / inflation:.0f} independent ones"
             )
-        moved = _first_change(deviations, sizes, _noise_inflation(deviations))
+        sizes = steadiness.block_sizes(len(deviations))
+        moved = steadiness.strongest_rise(deviations, sizes, steadiness.noise_inflation(deviations))
         if moved is not None:
             time_s = self.timebase.at(int(self.frames.ends[moved]))[1]
             warnings.warn(
@@ -120,84 +112,3 @@ class Survey:
                 stacklevel=2,
             )
         return replace(estimate, inflation=inflation)
-
-    def quietest(self) -> "Survey":
-        """The calmest tenth, grown both ways for as long as nothing changes.
-
-        A source only ever adds coherence, so this finds the time before a jammer as well as after.
-        """
-        count = len(self.frames)
-        size = max(count // 10, LEAST_FRAMES)
-        unbiased = np.zeros(2 * self.frames.antennas)
-        pairs = np.triu(np.outer(self.usable, self.usable), 1)
-
-        def unrest(first: int) -> float:
-            """The power of the correlations, and ten times that of their moves beyond noise."""
-            edges = first + size * np.arange(_PARTS + 1) // _PARTS
-            parts = [self[a:b].coherence(unbiased)[pairs] for a, b in pairwise(edges)]
-            noise = pairs.sum() * _PARTS / (size * FRAME)
-            noise *= 1 + 4 / math.sqrt(pairs.sum() * (_PARTS - 1))
-            moves = np.var(parts, axis=0, ddof=1).sum()
-            return (abs(np.mean(parts, axis=0)) ** 2).sum() + 10 * max(moves - noise, 0)
-
-        start = begin = min(np.unique(np.linspace(0, count - size, 29).astype(int)), key=unrest)
-        stop, step = start + size, size // 2
-
-        seed = self[start:stop].estimate()
-        deviations = self.deviations(seed)
-        noise = _noise_inflation(deviations[start:stop])
-
-        def alike(first: int) -> bool:
-            some = deviations[first : first + step]
-            return _first_change(some, [1, step], noise, seed.snapshots) is None
-
-        while start >= step and alike(start - step):
-            start -= step
-        while stop + step <= count and alike(stop):
-            stop += step
-        # A weak source may have begun within the last step before the one that gave it away.
-        start += step if step <= start < begin else 0
-        stop -= step if begin + size < stop <= count - step else 0
-        return self[start:stop]
-
-
-def _block_means(deviations: NDArray, size: int) -> NDArray[np.complex128]:
-    whole = len(deviations) // size * size
-    return deviations[:whole].reshape(-1, size, *deviations.shape[1:]).mean(axis=1)
-
-
-def _inflation(deviations: NDArray, size: int) -> tuple[float, int]:
-    """The variance of means over `size` frames against white noise's, and its degrees of freedom.
-
-    It is the upper end of a 95% interval, since it is an estimate too.
-    """
-    rows, columns = np.triu_indices(deviations.shape[1], 1)
-    means = _block_means(deviations, size)[:, rows, columns]
-    half = (len(means) - 1) * len(rows)
-    variance = means.var(axis=0, ddof=1).mean() * size * FRAME
-    return float(variance * half / gammaincinv(half, 0.05)), 2 * half
-
-
-def _noise_inflation(deviations: NDArray) -> float:
-    """The inflation from neighbouring frames' differences, which a change of sky hardly touches."""
-    rows, columns = np.triu_indices(deviations.shape[1], 1)
-    differences = abs(np.diff(deviations[:, rows, columns], axis=0)) ** 2
-    return max(float(np.median(differences)) / math.log(2) * FRAME / 2, 1.0)
-
-
-def _first_change(
-    deviations: NDArray, sizes: list[int], inflation: float, learned: float = math.inf
-) -> int | None:
-    """The frame in the middle of the block that stands out most, if any does beyond chance."""
-    antennas = deviations.shape[1]
-    worst, found = 1.0, None
-    for size in sizes:
-        if size * FRAME / inflation < 2 * antennas:
-            continue
-        rises = np.linalg.eigvalsh(_block_means(deviations, size))[:, -1]
-        chance = _UNSTEADY / (len(sizes) * len(rises))
-        reference = max(learned / inflation, LEAST_SNAPSHOTS * antennas)
-        (limit,) = largest_root(antennas, size * FRAME / inflation, reference, chance)
-        if rises.max() / (limit - 1) > worst:
-            worst, found = rises.max() / (limit - 1), int(rises.argmax()) * size + size // 2
-    return found

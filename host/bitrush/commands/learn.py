@@ -35,6 +35,7 @@ def run(args: argparse.Namespace) -> None:
     from bitrush.design_file import save_design
     from bitrush.learning import learn
     from bitrush.presenting import table
+    from bitrush.reports.design import show_level
 
     recording = recording_from(args)
     refuse_overwrite(args.output, *recording.paths)
@@ -51,7 +52,7 @@ def run(args: argparse.Namespace) -> None:
         ("Antennas in use", f"{site.used.sum()} of {site.antennas}"),
         ("Snapshots a second", f"{scenario.sample_rate_hz:.10g}"),
         ("Largest comparator bias", f"{abs(site.bias).max():.3f}"),
-        ("Strongest standing source", f"{expected['standing_db']:.1f} dB"),
+        ("Strongest standing source", show_level(expected.get("standing_db"))),
         ("Variance inflation", f"{site.inflation:.2f}"),
         ("Between false alarms, at least", units.show_time(scenario.false_alarm_interval_s)),
         (f"Delay at {scenario.snr1_db:g} dB", units.show_time(delay_s) if delay_s else "never"),

@@ -1,0 +1,75 @@
+"""How much a stretch's coherence varies, from each frame's whitened deviation from its mean."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import gammaincinv
+
+from bitrush_model.background import LEAST_SNAPSHOTS
+from bitrush_model.frames import FRAME
+from bitrush_model.largest_root import largest_root
+
+# The chance that a steady stretch is called unsteady.
+_UNSTEADY = 1e-4
+# Degrees of freedom from which on a variance is known to 4.5%.
+_FREEDOM = 1000
+
+
+def _block_means(deviations: NDArray, size: int) -> NDArray[np.complex128]:
+    whole = len(deviations) // size * size
+    return deviations[:whole].reshape(-1, size, *deviations.shape[1:]).mean(axis=1)
+
+
+def _pairs(matrices: NDArray) -> NDArray[np.complex128]:
+    return matrices[:, *np.triu_indices(matrices.shape[1], 1)]
+
+
+def block_sizes(frames: int) -> list[int]:
+    """Powers of two that split that many frames into at least four blocks."""
+    return [1 << k for k in range((frames // 4).bit_length())]
+
+
+def inflation(deviations: NDArray[np.complex128]) -> float:
+    """The variance of a mean against that of independent snapshots, at its worst time scale.
+
+    Noise is correlated over a few samples, and a sky may wander over many frames. The result is the
+    upper end of a 95% interval, since it is an estimate too.
+    """
+    pairs, worst = _pairs(deviations), 1.0
+    for size in block_sizes(len(pairs)):
+        means = _block_means(pairs, size)
+        half = (len(means) - 1) * means.shape[1]
+        if size == 1 or 2 * half >= _FREEDOM:
+            variance = means.var(axis=0, ddof=1).mean() * size * FRAME
+            worst = max(worst, float(variance * half / gammaincinv(half, 0.05)))
+    return worst
+
+
+def noise_inflation(deviations: NDArray[np.complex128]) -> float:
+    """The inflation from neighbouring frames' differences, which a change of sky hardly touches."""
+    differences = abs(np.diff(_pairs(deviations), axis=0)) ** 2
+    # The median of an exponential law is ln 2 times its mean, which is known to 1.44/√count.
+    doubt = 1 + 3 / math.sqrt(differences.size)
+    return max(doubt * float(np.median(differences)) / math.log(2) * FRAME / 2, 1.0)
+
+
+def strongest_rise(
+    deviations: NDArray, sizes: list[int], noise: float, learned: float = math.inf
+) -> int | None:
+    """The frame in the middle of the block that stands out most, if any does beyond chance.
+
+    `noise` is the `noise_inflation`, and the deviations are from a mean of `learned` snapshots.
+    """
+    antennas = deviations.shape[1]
+    reference = max(learned / noise, LEAST_SNAPSHOTS * antennas)
+    worst, found = 1.0, None
+    for size in sizes:
+        if size * FRAME / noise < 2 * antennas:
+            continue
+        rises = np.linalg.eigvalsh(_block_means(deviations, size))[:, -1]
+        chance = _UNSTEADY / (len(sizes) * len(rises))
+        (limit,) = largest_root(antennas, size * FRAME / noise, reference, chance)
+        if rises.max() / (limit - 1) > worst:
+            worst, found = rises.max() / (limit - 1), int(rises.argmax()) * size + size // 2
+    return found

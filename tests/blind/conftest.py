@@ -1,0 +1,65 @@
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+from bitrush_model.blind import BlindMonitor
+from bitrush_model.events import Timebase
+from bitrush_model.frames import FRAME, Frames
+from bitrush_model.scenario import Scenario
+from bitrush_model.signals import Source, comparator_inputs
+from bitrush_model.signs import Signs
+from bitrush_model.survey import Survey
+
+RATE_HZ = 2.046e6
+
+
+@dataclass
+class Array:
+    """A simulated array whose comparator inputs a test can tamper with."""
+
+    scenario: Scenario
+    timebase = Timebase(RATE_HZ)
+
+    def inputs(self, sources, time_ms, seed=0):
+        chunks = comparator_inputs(self.scenario, sources, self.at(time_ms), seed)
+        return np.concatenate(list(chunks), axis=1)
+
+    @staticmethod
+    def at(time_ms):
+        return round(time_ms * RATE_HZ / 1e3)
+
+    @staticmethod
+    def frames(inputs, length=FRAME):
+        return Frames.of(Signs.pack(inputs >= 0), 0, length)
+
+    def survey(self, inputs):
+        return Survey.of(self.frames(inputs), self.timebase)
+
+    def monitor(self, background=None):
+        return BlindMonitor(self.scenario, background, self.timebase)
+
+    def watch(self, inputs, background=None, length=FRAME):
+        return self.monitor(background).feed(self.frames(inputs, length))
+
+
+@pytest.fixture(scope="session")
+def array_of():
+    return lambda **fields: Array(Scenario(**{"mode": "blind", **fields}))
+
+
+@pytest.fixture(scope="session")
+def array(array_of):
+    """The paper's 16 antennas, with phases that no detector is told."""
+    return array_of(phase_offsets_deg=np.random.default_rng(1).uniform(-180, 180, 16))
+
+
+@pytest.fixture(scope="session")
+def sky():
+    return [Source(-12, 20), Source(-14, -40)]
+
+
+@pytest.fixture(scope="session")
+def site(array, sky):
+    """The background of `array` under `sky`."""
+    return array.survey(array.inputs(sky, 50, seed=99)).background()

@@ -1,0 +1,62 @@
+"""A real array: TART's recording, with its background learned from 10 to 19 ms."""
+
+import runpy
+from pathlib import Path
+
+import pytest
+
+import bitrush as api
+
+BENCHMARK = Path(__file__).parents[2] / "benchmarks" / "blind.py"
+# Antenna and start in ms of jumps in the mean, read from the samples themselves.
+EPISODES = [(1, 8.1), (1, 19.8), (1, 32.9), (1, 43.4), (1, 52.8), (2, 49.4), (22, 26.4)]
+
+
+@pytest.fixture(scope="module")
+def path(recordings):
+    return recordings / "mg-tana-raw.hdf"
+
+
+@pytest.fixture(scope="module")
+def design(path):
+    return api.learn(api.open_recording(path, start_s=0.010, duration_s=0.009))
+
+
+@pytest.mark.parametrize("start_us", [0, 50, 100, 150, 200])
+def test_the_episodes_are_health_events_wherever_the_frames_fall(path, design, start_us):
+    events = list(api.detect(api.open_recording(path, start_s=start_us * 1e-6), design))
+    health = [(event.antenna, event.time_s * 1e3) for event in events if event.name == "health"]
+    for antenna, start_ms in EPISODES:
+        assert any(found == antenna and 0 <= ms - start_ms < 0.7 for found, ms in health)
+    assert {antenna for antenna, _ in health} <= {0, 1, 2, 14, 22}
+    assert not [e for e in events if e.name == "alarm" and 0.034 <= e.time_s <= 0.041]
+
+
+def test_the_steady_stretch_raises_nothing(bitrush, path):
+    learned = bitrush("learn", path, "--start", "10ms", "--duration", "9ms", "-o", "site.json")
+    assert (learned.status, learned.err) == (0, "")
+    stretch = ("--start", "34ms", "--duration", "7ms")
+    events = bitrush("detect", path, "--design", "site.json", "--json", *stretch).events
+    assert [event["event"] for event in events] == ["summary"]
+
+
+@pytest.mark.parametrize("waveform", ["noise", "tone"])
+@pytest.mark.parametrize("start_s", [0.034, 0.030])
+def test_a_source_added_to_the_signs_is_caught_within_2_ms(path, design, waveform, start_s):
+    """The signs get random half-normal magnitudes first. From 30 ms, an alarm has just ended."""
+    jammed = runpy.run_path(str(BENCHMARK))["jammed"]
+    events = jammed(path, design, (start_s, 0.041 - start_s), waveform, 0, -12)
+    later = [event for event in events[:-1] if event.time_s + start_s > 0.034]
+    (alarm,) = (event for event in later if event.name == "alarm")
+    assert later[-1] == alarm
+    assert 0.036 < alarm.time_s + start_s < 0.038
+    assert alarm.snr_db == pytest.approx(-12, abs=3)
+
+
+def test_a_test_design_on_this_sky_calls_the_steady_stretch_clean(bitrush, path, design):
+    api.save_design(design, "site.json")
+    assert bitrush("design", "--background", "site.json", "-o", "test.json").status == 0
+    stretch = ("--start", "34ms", "--duration", "7ms")
+    *decisions, _ = bitrush("detect", path, "--design", "test.json", "--json", *stretch).events
+    assert len(decisions) >= 3
+    assert {decision["hypothesis"] for decision in decisions} == {0}
