@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from bitrush.framing import natural_rate_hz
 from bitrush.output import PathLike
 from bitrush.progress import progress
-from bitrush.recordings import Recording, open_recording
+from bitrush.recordings import Recording
+from bitrush.snapshots import as_recording
 from bitrush_model.background import Background
 from bitrush_model.counts import agreements
 from bitrush_model.events import Health, Timebase
@@ -123,8 +124,7 @@ class _Spectra:
 
 def inspect(recording: Recording | PathLike) -> Inspection:
     """Read a recording once and describe it."""
-    if not isinstance(recording, Recording):
-        recording = open_recording(recording)
+    recording = as_recording(recording)
     antennas, rate_hz = recording.antennas, recording.sample_rate_hz
     sampling = Sampling.between(rate_hz, natural_rate_hz(recording), recording.real)
     timebase = Timebase(rate_hz, sampling.decimation, recording.first_sample)
@@ -152,7 +152,7 @@ def inspect(recording: Recording | PathLike) -> Inspection:
 
 
 def _with_progress(recording: Recording) -> Iterator[Signs]:
-    with progress("Reading", recording.samples, "samples") as advance:
+    with progress("reading", recording.samples, "samples") as advance:
         for signs in recording.chunks():
             advance(signs.length)
             yield signs

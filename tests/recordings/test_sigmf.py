@@ -116,6 +116,12 @@ def test_positions_and_phases_of_a_collection_follow_the_picked_antennas(save, n
     assert recording.phase_offsets_deg.tolist() == [-20, 0]
 
 
+def test_channels_that_began_at_different_times_are_warned_of(save, noise):
+    captures = [[{"core:datetime": f"2026-01-31T12:00:0{second}Z"}] for second in (0, 0, 5)]
+    with pytest.warns(InputWarning, match=r"not be simultaneous.*ch2.sigmf-meta begins at .*05Z"):
+        open_recording(**save.collection(noise(), captures=captures))
+
+
 def test_channel_index_orders_a_collection(save, noise, holds):
     samples = noise()
     saved = save.collection(samples, fields=GEOMETRY)

@@ -4,7 +4,7 @@ import select
 import stat
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -75,6 +75,11 @@ class _Pipe:
         self._ahead = b""
         self._position = 0
         self._used = False
+        # Linux's default holds a millisecond of 16 antennas: too little to catch up in bulk.
+        with suppress(ImportError, AttributeError, OSError):
+            import fcntl
+
+            fcntl.fcntl(stream, fcntl.F_SETPIPE_SZ, 1 << 20)
 
     def source(self, paths: tuple[Path, ...]) -> ByteSource:
         return ByteSource(self._name, paths, None, self._open, self._head)

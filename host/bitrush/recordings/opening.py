@@ -141,6 +141,8 @@ def _guess(source: ByteSource) -> str:
 def _hint(head: bytes) -> str:
     if head[:1] == b"\x80" and head[1:2] in (b"\2", b"\3", b"\4", b"\5"):
         return "it looks like a pickle, which is never loaded"
+    if len(head) > 64 and all(32 <= octet < 127 or octet in b"\t\n\r" for octet in head):
+        return "it looks like text, not samples"
     if set(np.frombuffer(head, np.int8).tolist()) <= {-3, -1, 1, 3}:
         return "it looks like Pocket SDR's INT8X2, or INT8 if real"
     sizes = np.abs(np.frombuffer(head[: len(head) // 4 * 4], "<f4"))

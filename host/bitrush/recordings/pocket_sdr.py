@@ -59,7 +59,7 @@ class _Tag:
         self.values: dict[str, str] = {}
         for line in read_text(path).splitlines() if path else ():
             key, equals, value = (part.strip() for part in line.partition("="))
-            if equals and key.upper() in ("FMT", "NCH", "T_CYC", "F_S", "F_LO", "IQ"):
+            if equals and key.upper() in ("TIME", "FMT", "NCH", "T_CYC", "F_S", "F_LO", "IQ"):
                 value = value.partition("#")[0].strip().strip('"')
                 if self.values.setdefault(key.upper(), value) != value:
                     raise InputError(f"{path} gives two different values for {key}")
@@ -123,6 +123,7 @@ def open_pocket_sdr(source: ByteSource, format: str | None, channels: int) -> St
         run.samples,
         rate,
         reader(source, coding, [run]),
+        began=tag.values.get("TIME"),
     )
 
 

@@ -18,6 +18,9 @@ def side_by_side(parts: Sequence[Stored], name: str) -> Stored:
         return parts[0]
     channels = tuple(channel for part in parts for channel in part.channels)
     channel_count(len(channels), name)
+    if len(began := {part.began: part.name for part in parts if part.began}) > 1:
+        first, second, *_ = (f"{file} begins at {time}" for time, file in began.items())
+        warn(f"The channels may not be simultaneous: {first} and {second}")
     firsts = [0, *accumulate(len(part.channels) for part in parts)]
 
     def read(picks: Sequence[int], start: int, stop: int | None) -> Iterator[Signs]:

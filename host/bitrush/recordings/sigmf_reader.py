@@ -129,6 +129,7 @@ def _recording(
         rate,
         reader(data, coding, runs),
         tuple(_gaps(captures, starts, rate)),
+        captures[0].text("core:datetime"),
         document.values,
         base,
     )

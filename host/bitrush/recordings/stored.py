@@ -45,6 +45,7 @@ class Stored:
     sample_rate_hz: float | None
     read: Read
     gaps: tuple[Gap, ...] = ()
+    began: str | None = None  # the time of the first sample, as the file writes it
     sigmf: dict[str, Any] | None = None  # the metadata, if this is a single SigMF recording
     sigmf_base: int = 0  # the index that the metadata gives to the first sample
 
