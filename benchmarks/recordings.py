@@ -33,6 +33,7 @@ MODES = {
 
 class Run(NamedTuple):
     wall_s: float
+    cpu_s: float
     memory_mb: float
     events: Counter[str]
 
@@ -49,7 +50,8 @@ def bitrush(folder: Path, *words: str) -> Run:
         if status:
             sys.exit(err.read())
         events = Counter(json.loads(line)["event"] for line in out if "--json" in words)
-    return Run(wall_s, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6, events)
+    memory_mb = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return Run(wall_s, usage.ru_utime + usage.ru_stime, memory_mb, events)
 
 
 def simulate_signs(folder: Path) -> None:
@@ -95,8 +97,8 @@ def detect_table(folder: Path) -> None:
     for mode in ("test", "scan"):
         bitrush(folder, "design", "--mode", mode, "-o", f"{mode}.json")
     bitrush(folder, "learn", "signs", "--duration", "400ms", "-o", "blind.json")
-    print("| Type | Mode | Real time, 2 GB | Without start-up | Memory, 0.2 GB | 2 GB | Events |")
-    print("| --- " * 7 + "|")
+    speeds = "Times real time, 2 GB | Without start-up | By CPU time"
+    print(f"| Type | Mode | {speeds} | Memory, 0.2 GB | 2 GB | Events |\n" + "| --- " * 8 + "|")
     for datatype, size in SNAPSHOT_BYTES.items():
         apart(write_recordings, folder, datatype)
         short_s = SHORT_BYTES / size / RATE_HZ
@@ -112,6 +114,7 @@ def detect_table(folder: Path) -> None:
             events = ", ".join(f"{count} {name}" for name, count in long.events.items())
             print(
                 f"| `{datatype}` | {mode} | {whole:.1f}× | {steady:.1f}× | "
+                f"{GROWTH * short_s / long.cpu_s:.1f}× | "
                 f"{short.memory_mb:.0f} MB | {long.memory_mb:.0f} MB | {events} |",
                 flush=True,
             )

@@ -40,7 +40,7 @@ def read_positions(path: PathLike) -> NDArray[np.float64]:
     if name.endswith(sigmf_names.SUFFIXES):
         return _sigmf_positions(Path(path))
     text = read_text(path)
-    columns = _json_positions(text, name) if _is_json(text) else _POSITIONS.columns(text, name)
+    columns = (_json_positions if _is_json(text, name) else _POSITIONS.columns)(text, name)
     if "up" in columns and not {"east", "north"} & set(columns) and "z" not in columns:
         columns["z"] = columns.pop("up")
     zeros = [0.0] * len(next(iter(columns.values())))
@@ -58,7 +58,7 @@ def read_phases(path: PathLike) -> NDArray[np.float64]:
     if name.endswith(sigmf_names.SUFFIXES):
         return _stated(_sigmf(Path(path)).phase_offsets_deg, name, "spatial:phase_offset")
     text = read_text(path)
-    if not _is_json(text):
+    if not _is_json(text, name):
         return np.array(_PHASES.columns(text, name)["phase"])
     phases = parse_json(text, name)
     if isinstance(phases, dict):
@@ -75,8 +75,8 @@ def write_phases(path: PathLike, degrees: ArrayLike) -> None:
         staged.write_text("antenna,phase_deg\n" + "".join(rows), encoding="utf-8")
 
 
-def _is_json(text: str) -> bool:
-    return text.lstrip().startswith(("[", "{"))
+def _is_json(text: str, name: str) -> bool:
+    return name.lower().endswith(".json") or text.lstrip().startswith(("[", "{"))
 
 
 def _json_positions(text: str, name: str) -> dict[str, list[float]]:
