@@ -14,11 +14,11 @@ from bitrush.device.session import Session
 from bitrush.extras import require
 from bitrush.output import PathLike, refuse_overwrite
 from bitrush.recordings import Recording, open_recording
+from bitrush.snapshots import SnapshotReader
 from bitrush_hdl.parameters import CoreParameters
 from bitrush_model.design import Design
 from bitrush_model.errors import InputError
 from bitrush_model.events import Event
-from bitrush_model.sampling import Sampling
 
 _SIMULATED = "sim:"
 
@@ -73,16 +73,11 @@ def _simulated(design: Design, recording: Recording) -> Port:
     from bitrush.device.simulated_port import SimulatedPort
     from bitrush_verification.board import SimulatedBoard, quick_instrument
 
-    scenario, rate_hz = design.scenario, recording.sample_rate_hz
-    if recording.antennas != scenario.sensors:
-        raise InputError(
-            f"The design is for {scenario.sensors} antennas, "
-            f"and {recording.name} has {recording.antennas}"
-        )
-    sampling = Sampling.between(rate_hz, scenario.sample_rate_hz, recording.real)
+    scenario = design.scenario
+    reader = SnapshotReader(recording, scenario)
     core = CoreParameters.for_bank(design.bank) if design.bank else CoreParameters(scenario.sensors)
-    board = SimulatedBoard(quick_instrument(core, sampling, rate_hz))
-    return SimulatedPort(f"{_SIMULATED}{recording.name}", board, recording.chunks())
+    board = SimulatedBoard(quick_instrument(core, reader.sampling, recording.sample_rate_hz))
+    return SimulatedPort(f"{_SIMULATED}{recording.name}", board, reader.samples())
 
 
 def _open_log(path: PathLike) -> BinaryIO:

@@ -6,6 +6,7 @@ import subprocess
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from functools import lru_cache
 from importlib.resources import files
 from typing import NamedTuple
 
@@ -14,7 +15,6 @@ import numpy as np
 from bitrush_hdl.link import protocol
 from bitrush_hdl.link.instrument import RESET_EDGES, Instrument, InstrumentParameters, spare_cycles
 from bitrush_hdl.parameters import LANE, CoreParameters
-from bitrush_model.bank import Bank
 from bitrush_model.sampling import Sampling
 from bitrush_model.signs import Signs
 from bitrush_verification.compilers import SimulationError
@@ -49,25 +49,30 @@ def quick_instrument(
     )
 
 
+@lru_cache(maxsize=8)
+def _program(p: InstrumentParameters) -> tuple[str, ...]:
+    ratio = Fraction(p.sample_rate_hz / p.clock_hz).limit_denominator(2**24)
+    macros = {
+        "SAMPLES": ratio.numerator,
+        "CYCLES": ratio.denominator,
+        "SAMPLE_BYTES": -(-p.pins // 8),
+        "CYCLES_PER_BIT": p.cycles_per_bit,
+        "END": protocol.END,
+    }
+    main = "".join(f"#define {name} {value}\n" for name, value in macros.items())
+    main += files(__package__).joinpath("board.cpp").read_text("utf-8")
+    verilog = to_verilog(Instrument(p), "instrument")
+    return build(verilog, "instrument", main=main, fast=True).command
+
+
 class SimulatedBoard:
     """Time passes only in `run`, `play` and `listen`, and what is queued flows in all three."""
 
-    def __init__(self, parameters: InstrumentParameters, preload: Bank | None = None) -> None:
-        self.parameters = p = parameters
+    def __init__(self, parameters: InstrumentParameters) -> None:
+        self.parameters = parameters
         self.pins = Pins(False, False, True)
-        ratio = Fraction(p.sample_rate_hz / p.clock_hz).limit_denominator(2**24)
-        macros = {
-            "SAMPLES": ratio.numerator,
-            "CYCLES": ratio.denominator,
-            "SAMPLE_BYTES": -(-p.pins // 8),
-            "CYCLES_PER_BIT": p.cycles_per_bit,
-            "END": protocol.END,
-        }
-        main = "".join(f"#define {name} {value}\n" for name, value in macros.items())
-        main += files(__package__).joinpath("board.cpp").read_text("utf-8")
-        verilog = to_verilog(Instrument(p, preload), "instrument")
         self._process = subprocess.Popen(
-            build(verilog, "instrument", main=main, fast=True).command,
+            _program(parameters),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,  # Ctrl-C is for the caller, who then closes the board

@@ -34,10 +34,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from bitrush.monitoring import monitor
+    from bitrush.progress import print_result
 
     events = monitor(
         args.design, args.port, duration_s=args.duration, log=args.log, test_source=args.test_source
     )
     with closing(events):
         for event in events:
-            print(event_line(event, args.json), flush=True)
+            print_result(event_line(event, args.json))

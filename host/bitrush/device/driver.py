@@ -118,8 +118,10 @@ class Device:
             drained=not verdicts or len(words) < most,
         )
 
-    def frame(self) -> Frames:
-        """The counts of the last `CAPTURE`, once `Status.CAPTURING` is over."""
+    def frame(self) -> Frames | None:
+        """The counts of the last `CAPTURE`, or None while that waits for its block."""
+        if self._link.read(Register.STATUS, 1)[0] & Status.CAPTURING:
+            return None
         window = self._windows["frame"]
         end = _joined(self._link.read(Register.FRAME_END_LOW, 2))
         return registers.frame_from(self.core, end, self._link.read(window.address, window.words))

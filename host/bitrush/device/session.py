@@ -11,7 +11,7 @@ from bitrush.device.narrator import Narrator
 from bitrush.device.port import LinkDown, Port
 from bitrush.units import show_time
 from bitrush_hdl.link.source import tone_for
-from bitrush_hdl.registers import Command, Status
+from bitrush_hdl.registers import Command
 from bitrush_model.blind import BlindMonitor
 from bitrush_model.design import Design
 from bitrush_model.designer import reblock
@@ -124,6 +124,7 @@ class Session:
             try:
                 if not (finished := not going()):
                     self._advance()
+                yield from self._counts()
                 yield from self._collect()
             except (LinkDown, BoardReset) as error:
                 finished = not (yield from self._recover(error, going))
@@ -137,7 +138,7 @@ class Session:
     def _frame_blocks(self) -> int:
         """A recording gets the frames of `detect`. A live board's last as long as reading takes."""
         core, bank = self._device.core, self._design.bank
-        shortest = bank is None or (self._port.paced and bank.scans)
+        shortest = bank is None or self._port.paced
         blocks = FRAME // core.block if shortest else round(_CHECK_S / self._block_s)
         return max(min(blocks, core.max_frame // core.block // 2), 1)
 
@@ -157,6 +158,13 @@ class Session:
         self._port.wait(_POLL_S if stalled else min(most, 1) * self._block_s)
         self._frame_began_s = self._port.now_s()
 
+    def _counts(self) -> Iterator[Event]:
+        if self._capturing and (frame := self._device.frame()) is not None:
+            self._capturing = False
+            if self._design.bank is None:
+                yield from self._narrator.gaps(frame)
+            yield from self._frames.feed(frame)
+
     def _collect(self) -> Iterator[Event]:
         """What the board has to tell. A flood of verdicts is cut off at one queue's worth."""
         room = self._device.queue_length
@@ -167,12 +175,6 @@ class Session:
             room -= len(news.verdicts)
             if news.drained or room < 0:
                 break
-        if self._capturing and Status.CAPTURING not in news.status:
-            frame = self._device.frame()
-            self._capturing = False
-            if self._design.bank is None:
-                yield from self._narrator.gaps(frame)
-            yield from self._frames.feed(frame)
 
     def _recover(
         self, error: InputError, going: Callable[[], bool]
