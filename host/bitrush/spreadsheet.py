@@ -124,7 +124,9 @@ class Sheet:
         """Each column's role. A row of units below the heading is taken out of `rows`."""
         cells = heading.cells
         below = {word for cell in rows[0].cells for word in _words(cell)}
-        if len(rows) > 1 and not rows[0].numeric and below & set(self.unit_words):
+        # Dashes could be a first antenna without values, unless its number is a dash too.
+        dashes = set(rows[0].cells) == {"-"} and cells[0].lower() in _INDEX_WORDS
+        if len(rows) > 1 and not rows[0].numeric and (dashes or below & set(self.unit_words)):
             units = chain(rows.pop(0).cells, repeat(""))
             cells = [f"{cell} {unit}" for cell, unit in zip(cells, units, strict=False)]
         roles = [self._role(cell, name) for cell in cells]

@@ -66,6 +66,7 @@ def test_positions_read_the_same_however_they_were_saved(table, text):
         "0\n12.5\n-170.25\n",
         "0, 12.5, -170.25",
         "Phase\n0\n12,5\n-170,25\n",
+        "antenna,phase_deg\n-,-\n0,0\n1,12.5\n2,-170.25\n",
         "0;0\n1;12,5\n2;-170,25\n",
         "channel,Phase offset (deg)\nCH2,12.5°\nCH1,0°\nCH3,-170.25°\n",
         "phase_rad\n" + "\n".join(map(str, np.radians(PHASES))),
