@@ -6,7 +6,7 @@ import pytest
 
 from bitrush_hdl.parameters import CoreParameters
 from bitrush_model.detector import Detector
-from bitrush_model.errors import InputError
+from bitrush_model.errors import InputError, InputWarning
 from bitrush_model.sampling import Sampling
 from bitrush_model.signs import Signs
 from bitrush_verification import engine
@@ -71,6 +71,17 @@ def test_a_waveform_can_be_kept(simulator, tmp_path):
     assert text.count("\n#") > 2 * 10 * CoreParameters.for_bank(BANK).cycles_per_block
 
 
+@pytest.mark.parametrize("simulator", ["verilator", pytest.param("icarus", marks=needs_icarus)])
+def test_a_long_waveform_is_cut_and_the_run_goes_on(simulator, tmp_path, monkeypatch):
+    for module in ("engine", "simulator"):
+        monkeypatch.setattr(f"bitrush_verification.{module}.WAVEFORM_NS", 3000)
+    samples, path = noise(4, 400), tmp_path / "wave.vcd"
+    with pytest.warns(InputWarning, match=r"ends after \d\d samples"):
+        verdicts = list(engine.run(BANK, Sampling(), [samples], simulator=simulator, waveform=path))
+    assert verdicts == modelled(BANK, Sampling(), samples)
+    assert path.read_text().rsplit("\n#", 1)[1].split()[0] == "3000000"
+
+
 @pytest.mark.parametrize(
     ("simulator", "message"),
     [("verilator", "needs a C.. compiler"), ("icarus", "not on PATH"), ("vcs", "can be")],
@@ -80,6 +91,16 @@ def test_a_missing_tool_is_named(simulator, message, monkeypatch, tmp_path):
     monkeypatch.delenv("CXX", raising=False)
     with pytest.raises(InputError, match=message):
         build("module top; endmodule", "top", simulator=simulator)
+
+
+def test_a_compiler_that_is_too_old_is_named(monkeypatch, tmp_path):
+    compiler = tmp_path / "old"
+    compiler.write_text("#!/bin/sh\necho 'error: unrecognized option -std=c++20'\nexit 1\n")
+    compiler.chmod(0o755)
+    monkeypatch.setenv("CXX", str(compiler))
+    monkeypatch.setenv("BITRUSH_CACHE", str(tmp_path))
+    with pytest.raises(InputError, match="old cannot build it: error: unrecognized"):
+        build("module top; endmodule", "top")
 
 
 def test_bad_verilog_fails_with_the_compilers_words():

@@ -1,7 +1,9 @@
 """Run recordings through the generated Verilog of the sampler and the core."""
 
+import re
 import struct
 import subprocess
+import warnings
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -16,11 +18,12 @@ from bitrush_hdl.parameters import LANE, CoreParameters
 from bitrush_hdl.registers import ADDRESS_BITS, Command, Register
 from bitrush_hdl.verdicts import verdict_from, verdict_layout
 from bitrush_model.bank import Bank, Verdict
+from bitrush_model.errors import InputWarning
 from bitrush_model.sampling import Sampling
 from bitrush_model.signs import Signs
 from bitrush_verification.compilers import SimulationError
 from bitrush_verification.receiver import Receiver
-from bitrush_verification.simulator import PathLike, build, to_verilog
+from bitrush_verification.simulator import WAVEFORM_NS, PathLike, build, to_verilog
 
 _BATCH = 1 << 15  # samples sent at a time
 
@@ -36,7 +39,7 @@ def run(
     """The gateware's verdicts on `chunks` of raw samples, as they come, in bounded memory.
 
     The design is loaded over the bus, so one build serves every design of the same size.
-    `waveform` names a VCD file, which takes about 0.3 kB for each clock cycle.
+    `waveform` names a VCD file, which shows the first 500,000 clock cycles.
     """
     parameters = _core_for(bank)
     pins = parameters.antennas if sampling.real_if else parameters.comparators
@@ -77,7 +80,13 @@ def run(
             writer.shutdown()
             with suppress(OSError):
                 process.stdin.close()
-        process.stdout.read()
+        shown = re.search(rb"^\d+", process.stdout.read(), re.MULTILINE)
+    if waveform is not None and shown:
+        warnings.warn(
+            f"The waveform ends after {int(shown[0])} samples, to keep its size within bounds",
+            InputWarning,
+            stacklevel=2,
+        )
 
 
 def _core_for(bank: Bank) -> CoreParameters:
@@ -91,6 +100,7 @@ def _player(parameters: CoreParameters, sampling: Sampling, pins: int) -> str:
     macros = {
         "ADDRESS_BITS": ADDRESS_BITS,
         "PINS": pins,
+        "WAVEFORM_NS": WAVEFORM_NS,
         "SAMPLE_BYTES": -(-pins // 8),
         "VERDICT_BITS": verdict_layout(parameters).size,
     }

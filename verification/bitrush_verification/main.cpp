@@ -18,7 +18,7 @@ int main(int argc, char **argv) {
     while (true) {
         top.eval();
 #if VM_TRACE
-        waveform.dump(context.time());
+        if (context.time() <= WAVEFORM_PS) waveform.dump(context.time());
 #endif
         if (context.gotFinish() || !top.eventsPending()) break;
         context.time(top.nextTimeSlot());

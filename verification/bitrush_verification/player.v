@@ -2,6 +2,7 @@
 // The input is a list of orders, with numbers in binary, lowest byte first:
 //   "W" address:4 word:4   write to the bus
 //   "S" count:4 samples    put each sample on the pins, then wait for the core and print "."
+// A run that outlasts the waveform ends by printing how many samples that shows.
 // The sample clock pauses while the core is behind, so nothing is lost however slow the core is.
 module player;
     localparam STDIN = 32'h8000_0000;
@@ -15,7 +16,7 @@ module player;
     reg [8 * `SAMPLE_BYTES - 1:0] sample;
     wire bus_ready, verdict_valid, idle, backlog;
     wire [`VERDICT_BITS - 1:0] verdict;
-    integer order, left, quiet, n;
+    integer order, left, quiet, n, shown = 0;
 
     receiver receiver (
         .clk(clk), .rst(1'b0), .sample_clk(sample_clk), .sample_rst(1'b0),
@@ -56,6 +57,7 @@ module player;
                     pins = sample;
                     while (backlog) cycle(0);
                     cycle(1);
+                    if ($time <= `WAVEFORM_NS) shown = shown + 1;
                 end
                 quiet = 0;
                 while (quiet < SETTLE) begin
@@ -66,6 +68,7 @@ module player;
                 $fflush;
             end
         end
+        if ($time > `WAVEFORM_NS) $display("%0d", shown);
         $finish;
     end
 endmodule

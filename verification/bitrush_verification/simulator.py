@@ -22,6 +22,8 @@ from bitrush_model.errors import InputError
 from bitrush_verification.compilers import WAVEFORM, SimulationError, compile_for_icarus, verilate
 
 SIMULATORS = ("verilator", "icarus")
+# A bench that drives itself is so quick that its waveform would fill a disk, so that ends here.
+WAVEFORM_NS = 5_000_000
 _SETTINGS = "settings.pickle"
 
 PathLike = str | os.PathLike[str]
@@ -114,7 +116,8 @@ def build(
     if simulator not in SIMULATORS:
         raise InputError(f"The simulator can be {' or '.join(SIMULATORS)}, not {simulator!r}")
     if simulator == "icarus":
-        program = compile_for_icarus(verilog, top, waveform=waveform)
+        end = None if cocotb else WAVEFORM_NS
+        program = compile_for_icarus(verilog, top, waveform=waveform, waveform_ns=end)
         module = ("-m", _cocotb_config().lib_entry("vpi", "icarus")) if cocotb else ()
         return Simulation(("vvp", "-n", *module, str(program)), top)
 
@@ -126,7 +129,8 @@ def build(
         folder = config.libs_dir
         libraries = [f"-Wl,-rpath,{folder}", f"-L{folder}", "-lcocotbvpi_verilator"]
     elif main is None:
-        main = files(__package__).joinpath("main.cpp").read_text("utf-8")
+        main = f"#define WAVEFORM_PS {WAVEFORM_NS * 1000}ULL\n"
+        main += files(__package__).joinpath("main.cpp").read_text("utf-8")
     program = verilate(verilog, top, main, libraries=libraries, waveform=waveform, fast=fast)
     tracing = ("--trace", "--trace-file", WAVEFORM) if waveform else ()
     return Simulation((str(program), *tracing), top)
