@@ -9,6 +9,7 @@ import argparse
 import math
 import tempfile
 import warnings
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,12 +21,13 @@ from bitrush.presenting import event_line, table
 from bitrush.recordings import open_recording
 from bitrush.recordings.sigmf_writer import write_sigmf
 from bitrush_model.background import Background
+from bitrush_model.blind import BlindMonitor
 from bitrush_model.blind_design import design_blind
 from bitrush_model.blind_evaluation import count_false_alarms, measure_level
 from bitrush_model.blind_limits import BlindLimits
 from bitrush_model.design import Design
-from bitrush_model.events import Alarm, Event
-from bitrush_model.frames import FRAME
+from bitrush_model.events import Alarm, Event, Timebase
+from bitrush_model.frames import FRAME, frames_of
 from bitrush_model.scenario import Scenario
 from bitrush_model.signs import Signs
 from bitrush_model.trials import Trials
@@ -65,6 +67,25 @@ def false_alarms(trials: Trials) -> str:
             rows.append(
                 [name, f"{interval_s} s", f"{quiet_s:.1f}", alarms, f"{quiet_s / interval_s:.3g}"]
             )
+    return table(rows)
+
+
+def long_noise() -> str:
+    """Random bits are quick to make, so minutes of noise can be counted, for snr0 = none."""
+    rows = [["Antennas", "Asked for", "Time, s", "Alarms", "Allowed", "Health events"]]
+    for antennas, interval_s, time_s in ((16, 1, 300), (16, 10, 1200), (4, 10, 1200)):
+        scenario = Scenario(
+            mode="blind", sensors=antennas, snr0_db=-math.inf, false_alarm_interval_s=interval_s
+        )
+        monitor = BlindMonitor(scenario, None, Timebase(scenario.sample_rate_hz))
+        rng, size = np.random.SFC64(interval_s), 1 << 17
+        chunks = (
+            Signs(rng.random_raw((2 * antennas, size // 64)), size)
+            for _ in range(round(time_s * scenario.sample_rate_hz / size))
+        )
+        found = Counter(e.name for frames in frames_of(chunks) for e in monitor.feed(frames))
+        allowed = time_s // interval_s
+        rows.append([antennas, f"{interval_s} s", time_s, found["alarm"], allowed, found["health"]])
     return table(rows)
 
 
@@ -177,12 +198,13 @@ def tart(path: Path) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--tart", type=Path, metavar="FILE", help="mg-tana-raw.hdf")
-    parser.add_argument("--only", choices=("delays", "false-alarms", "tails", "tart"))
+    parser.add_argument("--only", choices=("delays", "false-alarms", "noise", "tails", "tart"))
     args = parser.parse_args()
     warnings.simplefilter("ignore", bitrush.InputWarning)
     parts = {
         "delays": lambda: delays(Trials(0)),
         "false-alarms": lambda: false_alarms(Trials(1)),
+        "noise": long_noise,
         "tails": tails,
         "tart": lambda: tart(args.tart) if args.tart else "No --tart FILE was given",
     }

@@ -6,6 +6,10 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+# The clock: frames so far, frames and snapshots at the last restart, snapshots in the last sighting,
+# and whether the source has paused.
+_NOW, _RESTART, _RESTART_TOTAL, _SIGHTING, _PAUSED = range(5)
+
 
 class Stop(IntEnum):
     """Why `Windows.advance` returned."""
@@ -58,15 +62,14 @@ def _advance(
     antennas = len(usual)
     work = np.empty((antennas + 1, antennas), np.complex128)
     for frame in range(len(lengths)):
-        clock[0] += 1
-        now, since = clock[0], clock[0] - clock[1]
+        clock[_NOW] += 1
+        now, since = clock[_NOW], clock[_NOW] - clock[_RESTART]
         before, last = (now - 1) % len(sums), now % len(sums)
         totals[last], times[last] = totals[before] + lengths[frame], ends[frame]
         for i in range(antennas):
             if out[frame, i]:
                 sound_from[i] = now
-            for j in range(antennas):
-                sums[last, i, j] = sums[before, i, j] + coherence[frame, i, j]
+        np.add(sums[before].ravel(), coherence[frame].ravel(), sums[last].ravel())
 
         for rung in range(len(windows)):
             size, step = windows[rung, 0], windows[rung, 1]
@@ -74,21 +77,20 @@ def _advance(
             if size > since or (size > 2 and length > longest):
                 break
             if since % step == 0 and _exceeds(ring, usual, table[0], now, size, work):
-                if not alarmed or clock[3]:
+                if not alarmed or clock[_PAUSED]:
                     return frame + 1, Stop.SEEN.value, size
                 # One early sighting of a weak source must not shorten the wait for the next.
-                clock[1], clock[2], since = now, max(length, clock[2] * 3 // 4), 0
+                clock[_SIGHTING] = max(length, clock[_SIGHTING] * 3 // 4)
+                clock[_RESTART], clock[_RESTART_TOTAL] = now, totals[last]
                 break
 
-        if alarmed and since:
+        unseen = totals[last] - clock[_RESTART_TOTAL]
+        if alarmed and unseen >= max(2 * clock[_SIGHTING], hold if clock[_PAUSED] else hold // 2):
             size = min(since, len(sums) - 1)
-            unseen = totals[last] - totals[(now - size) % len(sums)]
-            whole = size < since
-            due = whole or unseen >= max(2 * clock[2], hold if clock[3] else hold // 2)
-            if due and not _exceeds(ring, usual, table[1], now, size, work):
-                if clock[3] or whole or unseen >= hold:
+            if not _exceeds(ring, usual, table[1], now, size, work):
+                if unseen >= hold:
                     return frame + 1, Stop.GONE.value, size
-                clock[3] = 1
+                clock[_PAUSED] = 1
     return len(lengths), Stop.END.value, 0
 
 
@@ -106,8 +108,7 @@ class Windows:
         self._sums = np.zeros((slots, antennas, antennas), np.complex128)
         self._totals, self._ends = np.zeros((2, slots), np.int64)
         self._sound_from = np.zeros(antennas, np.int64)
-        # Frames so far, frames at the restart, snapshots in the last sighting, paused.
-        self._clock = np.zeros(4, np.int64)
+        self._clock = np.zeros(5, np.int64)
         self._usual, self._table = np.eye(antennas, dtype=np.complex128), np.zeros((2, 2))
 
     def set_limits(self, usual: NDArray[np.complex128], table: NDArray[np.float64]) -> None:
@@ -125,16 +126,16 @@ class Windows:
 
     def restart(self, sighting: int = 0) -> None:
         """Forget the frames so far, after a sighting in that many snapshots."""
-        self._clock[1:] = self._clock[0], sighting, 0
+        self._clock[_RESTART:] = self._clock[_NOW], self._totals[self._slot(0)], sighting, 0
 
     @property
     def since(self) -> int:
         """Frames since the restart, as far as they are kept."""
-        return min(int(self._clock[0] - self._clock[1]), len(self._sums) - 1)
+        return min(int(self._clock[_NOW] - self._clock[_RESTART]), len(self._sums) - 1)
 
     def within(self, snapshots: int) -> int:
         """How many of the last frames hold no more than that many snapshots, and at least one."""
-        sizes = np.arange(1, min(self._clock[0], len(self._sums) - 1) + 1)
+        sizes = np.arange(1, min(self._clock[_NOW], len(self._sums) - 1) + 1)
         lengths = self._totals[self._slot(0)] - self._totals[self._slot(sizes)]
         return max(int((lengths <= snapshots).sum()), 1)
 
@@ -149,7 +150,7 @@ class Windows:
 
     def sound(self, size: int) -> NDArray[np.intp]:
         """The antennas that were healthy throughout the last `size` frames."""
-        return np.flatnonzero(self._sound_from <= self._clock[0] - size)
+        return np.flatnonzero(self._sound_from <= self._clock[_NOW] - size)
 
     def last(self, sizes: NDArray[np.int64] | int) -> tuple[NDArray, NDArray]:
         """The summed coherence and the snapshots of the last `sizes` frames."""
@@ -159,11 +160,11 @@ class Windows:
     def shows(self, size: int, gain: float = 1.0) -> bool:
         """Whether the last `size` frames pass `gain` times the limit."""
         work = np.empty((len(self._usual) + 1, len(self._usual)), np.complex128)
-        now = int(self._clock[0])
+        now = int(self._clock[_NOW])
         return _exceeds(self._ring, gain * self._usual, self._table[0], now, size, work)
 
     def _slot(self, back: NDArray[np.int64] | int) -> NDArray[np.int64]:
-        return (self._clock[0] - back) % len(self._sums)
+        return (self._clock[_NOW] - back) % len(self._sums)
 
     @property
     def _ring(self) -> tuple[NDArray, ...]:

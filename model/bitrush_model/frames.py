@@ -1,46 +1,18 @@
 """Counts over stretches of snapshots, the same from a recording, a simulation or a board."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from bitrush_model.counts import pair_counts
-from bitrush_model.signs import WORD, Signs, regroup
+from bitrush_model import frame_counts
+from bitrush_model.frame_counts import FRAME as FRAME
+from bitrush_model.signs import Signs, regroup
 
-# Snapshots in the frames that the host makes: 0.25 ms at the paper's rate.
-FRAME = 512
 # Pair counts that are worked on together, which keeps their arrays in the cache.
 _BATCH = 1 << 17
-
-
-@njit(cache=True, nogil=True)
-def _coherence(
-    lengths: NDArray, agreements: NDArray, positives: NDArray, bias: NDArray, out: NDArray
-) -> None:
-    comparators = len(bias)
-    antennas = comparators // 2
-    sums = np.empty((comparators, comparators))
-    shift = np.empty(comparators)
-    for frame, length in enumerate(lengths):
-        # Σ (z_i - b_i)(z_j - b_j) = Σ z_i z_j - b_i·shift_j - shift_i·b_j
-        for i in range(comparators):
-            shift[i] = 2 * positives[frame, i] - length - length * bias[i] / 2
-        pair = 0
-        for i in range(comparators):
-            sums[i, i] = length - 2 * bias[i] * shift[i]
-            for j in range(i + 1, comparators):
-                products = 2 * agreements[frame, np.uint64(pair)] - length
-                sums[i, np.uint64(j)] = products - bias[i] * shift[j] - shift[i] * bias[j]
-                pair += 1
-        for a in range(antennas):
-            for b in range(a, antennas):
-                real = sums[a, b] + sums[antennas + a, antennas + b]
-                imaginary = sums[b, antennas + a] - sums[a, antennas + b]
-                out[frame, a, b] = complex(real / 2, imaginary / 2)
-                out[frame, b, a] = complex(real / 2, -imaginary / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +25,14 @@ class Frames:
     positives: NDArray[np.integer]  # frames × comparators
 
     @classmethod
-    def of(cls, snapshots: Signs, before: int = 0, length: int = FRAME) -> "Frames":
-        """The whole frames in snapshots that follow `before` others. `length` is whole words."""
-        agreements = np.ascontiguousarray(pair_counts(snapshots, length))
-        count, words = len(agreements), length // WORD
-        ones = np.bitwise_count(snapshots.words[:, : count * words])
-        positives = ones.reshape(snapshots.comparators, count, words) @ np.ones(words, np.float32)
-        lengths = np.full(count, length, np.int64)
-        return cls(before + lengths.cumsum(), lengths, agreements, positives.T.astype(np.int32))
+    def of(cls, snapshots: Signs, before: int = 0) -> "Frames":
+        """The whole frames of `FRAME` snapshots in a stretch that follows `before` others."""
+        count, comparators = snapshots.length // FRAME, snapshots.comparators
+        agreements = np.empty((count, math.comb(comparators, 2)), np.int64)
+        positives = np.empty((count, comparators), np.int64)
+        frame_counts.count(np.ascontiguousarray(snapshots.words), agreements, positives)
+        lengths = np.full(count, FRAME, np.int64)
+        return cls(before + lengths.cumsum(), lengths, agreements, positives)
 
     @classmethod
     def joined(cls, parts: Sequence["Frames"]) -> "Frames":
@@ -92,7 +64,7 @@ class Frames:
         """
         out = np.empty((len(self), self.antennas, self.antennas), np.complex128)
         counts = (self.lengths, self.agreements, self.positives)
-        _coherence(*(np.ascontiguousarray(c, np.int64) for c in counts), bias, out)
+        frame_counts.coherence(*(np.ascontiguousarray(c, np.int64) for c in counts), bias, out)
         return out
 
 

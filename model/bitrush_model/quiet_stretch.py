@@ -10,9 +10,9 @@ from bitrush_model.frames import FRAME
 from bitrush_model.steadiness import noise_inflation, strongest_rise
 from bitrush_model.survey import LEAST_FRAMES, Survey
 
-# A candidate is judged by its correlations' power, plus this many times the power of their moves
-# between its parts.
-_RESTLESS, _PARTS = 10, 8
+# A candidate is judged by its correlations' power, plus this many times the power of the largest
+# move of one of its parts.
+_RESTLESS, _PARTS = 3, 8
 _CANDIDATES = 64
 
 
@@ -28,15 +28,16 @@ def _calmest(sums: NDArray, counts: NDArray, size: int) -> _Candidate:
     """From running sums of each pair's coherence and snapshots."""
     pairs = sums.shape[1]
     noise = pairs / (size * FRAME)
-    allowed = _PARTS * noise * (1 + 4 / math.sqrt(pairs * (_PARTS - 1)))
+    allowed = _PARTS * noise * (1 + 4 / math.sqrt(pairs))
     candidates = []
     for start in np.unique(np.linspace(0, len(sums) - 1 - size, _CANDIDATES).astype(int)).tolist():
         edges = start + size * np.arange(_PARTS + 1) // _PARTS
         totals, snapshots = (np.diff(running[edges], axis=0) for running in (sums, counts))
         mean = totals.sum(axis=0) / np.maximum(snapshots.sum(axis=0), 1)
-        moves = (abs(totals - snapshots * mean) ** 2 / np.maximum(snapshots, 1) ** 2).sum()
-        power = (abs(mean) ** 2).sum() - noise
-        unrest = power + _RESTLESS * max(moves / (_PARTS - 1) - allowed, 0)
+        moves = (abs(totals - snapshots * mean) ** 2 / np.maximum(snapshots, 1)).sum(axis=1)
+        # A fault that hides some pairs must not make a stretch look quiet.
+        power = (abs(mean) ** 2).sum() / max(snapshots.any(axis=0).mean(), 1e-9) - noise
+        unrest = power + _RESTLESS * max(moves.max() * _PARTS / (size * FRAME) - allowed, 0)
         candidates.append(_Candidate(unrest, power, noise / math.sqrt(pairs), start, start + size))
     return min(candidates)
 

@@ -5,11 +5,10 @@ from numpy.typing import NDArray
 
 from bitrush_model.background import Background
 from bitrush_model.events import Health, Timebase
+from bitrush_model.frame_counts import WORDS
 from bitrush_model.frames import FRAME, Frames
 from bitrush_model.health import HealthMonitor
-from bitrush_model.signs import WORD, Signs
-
-_WORDS = FRAME // WORD
+from bitrush_model.signs import Signs
 
 
 class Screen:
@@ -52,10 +51,10 @@ class Screen:
             return signs
         antennas, words = out.shape[1], signs.words.copy()
         for antenna in np.flatnonzero(out.any(axis=0)).tolist():
-            where = out[:, antenna].repeat(_WORDS)[: words.shape[1]]
+            where = out[:, antenna].repeat(WORDS)[: words.shape[1]]
             for comparator in (antenna, antennas + antenna):
                 # The bits depend on their place alone, and so not on how the stream was split.
                 bits = np.random.PCG64(comparator)
-                bits.advance(first * _WORDS)
+                bits.advance(first * WORDS)
                 words[comparator, where] = bits.random_raw(len(where))[where]
         return Signs.from_octets(words.view(np.uint8), signs.length)

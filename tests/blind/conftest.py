@@ -31,7 +31,10 @@ class Array:
 
     @staticmethod
     def frames(inputs, length=FRAME):
-        return Frames.of(Signs.pack(inputs >= 0), 0, length)
+        short, size = Frames.of(Signs.pack(inputs >= 0)), length // FRAME
+        ends, *counts = vars(short[: len(short) // size * size]).values()
+        starts = np.arange(0, len(ends), size)
+        return Frames(ends[size - 1 :: size], *(np.add.reduceat(part, starts) for part in counts))
 
     def survey(self, inputs):
         return Survey.of(self.frames(inputs), self.timebase)

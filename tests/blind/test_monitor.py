@@ -15,6 +15,15 @@ def names(events):
     return [event.name for event in events]
 
 
+@pytest.mark.parametrize("antennas", [2, 5, 64])
+def test_frames_count_agreements_and_positives(antennas):
+    positive = np.random.default_rng(0).random((2 * antennas, 2 * FRAME + 5)) < 0.6
+    first, second = np.triu_indices(2 * antennas, 1)
+    frames, bits = Frames.of(Signs.pack(positive)), positive[:, FRAME : 2 * FRAME]
+    assert (frames.agreements[1] == (bits[first] == bits[second]).sum(axis=1)).all()
+    assert (frames.positives[1] == bits.sum(axis=1)).all()
+
+
 def test_coherence_is_the_sum_of_outer_products_around_the_bias():
     rng = np.random.default_rng(0)
     positive, bias = rng.random((6, 2 * FRAME + 77)) < 0.6, rng.uniform(-0.3, 0.3, 6)
@@ -80,6 +89,13 @@ def test_a_different_source_in_the_hold_time_is_a_new_incident(array):
     events = array.watch(array.inputs(sources, 8))
     assert names(events) == ["alarm", "clear", "alarm"]
     assert events[2].snr_db == pytest.approx(-6, abs=1.5)
+
+
+def test_a_long_hold_joins_bursts_that_lie_far_apart(array_of):
+    array = array_of(sensors=4, snr1_db=-5, hold_s=0.08)
+    bursts = [Source(0, start_s=start_s, stop_s=start_s + 1e-3) for start_s in (1e-3, 0.07)]
+    _, clear = array.watch(array.inputs(bursts, 160))
+    assert clear.time_s == pytest.approx(0.151, abs=1e-3)
 
 
 def test_a_source_between_the_two_levels_does_not_chatter(array):

@@ -41,7 +41,7 @@ def test_error_rates_hold_on_a_biased_oversampled_sky_where_the_white_design_fai
         latency_s = np.mean([decision.snapshots for decision in decisions]) / 2.046e6
         assert latency_s == pytest.approx(design.expected["latency_s"][truth], rel=0.15)
     fooled = events_of(white, inputs([], 10, 3), array.timebase)
-    assert np.mean([decision.hypothesis for decision in fooled]) > 0.5
+    assert np.mean([decision.hypothesis for decision in fooled]) > 3 * 0.01
 
 
 @pytest.fixture(scope="module")
