@@ -8,7 +8,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any, NoReturn
 
 from bitrush_model.errors import InputError, InputWarning
@@ -59,8 +58,6 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for name in COMMANDS:
-        if not find_spec(f"bitrush.commands.{name}"):
-            continue
         module = import_module(f"bitrush.commands.{name}")
         command = commands.add_parser(
             name,

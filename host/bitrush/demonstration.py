@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from bitrush.design_file import save_design
 from bitrush.detection import Engine, traced_events
-from bitrush.extras import require
 from bitrush.generation import generate
 from bitrush.output import PathLike, whole_folder
 from bitrush.plots.canvas import figure_file
@@ -30,7 +29,6 @@ class Demo(NamedTuple):
 
 def demo(folder: PathLike, simulator: str, seed: int) -> Demo:
     """Leave the design, the recording and the plot in `folder`."""
-    require("sim", "The demo")
     with whole_folder(folder) as stage:
         design = make_design(Scenario())
         save_design(design, stage / "design.json")

@@ -17,6 +17,12 @@ from bitrush_model.errors import InputError
 from bitrush_model.scenario import Scenario
 
 FORMAT = 1
+# The expected figures that `generate` and `evaluate` plan with, and their shapes.
+_RELIED_ON: dict[str, dict[str, tuple[int, ...]]] = {
+    "test": {"latency_s": (2,)},
+    "scan": {"delay_best_s": (), "delay_worst_s": (), "clear_s": (), "worst_bearing_deg": (2,)},
+    "blind": {},
+}
 
 
 def _fixed(design: Design, bank: Bank) -> dict[str, Any]:
@@ -90,9 +96,19 @@ def _read_scenario(table: dict) -> Scenario:
     return Scenario(**table | known)
 
 
+def _read_expected(table: dict, mode: str) -> dict[str, Any]:
+    for key, shape in _RELIED_ON[mode].items():
+        if (_numbers(table, key, shape) <= 0).any() and key.endswith("_s"):
+            raise InputError(f"`{key}` must be above 0")
+    if mode == "blind" and table["delay_s"] is not None:
+        _numbers(table, "delay_s", ())
+    json.dumps(table, allow_nan=False)
+    return table
+
+
 def _read_design(document: dict) -> Design:
     scenario = _read_scenario(document["scenario"])
-    parts: dict[str, Any] = {"expected": dict(document.get("expected", {}))}
+    parts: dict[str, Any] = {"expected": _read_expected(document["expected"], scenario.mode)}
     if document.get("background") is not None:
         parts["background"] = Background.from_dict(document["background"])
         if parts["background"].antennas != scenario.sensors:

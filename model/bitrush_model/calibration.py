@@ -28,7 +28,8 @@ def best_offset(laws: Sequence[Law], hypotheses: Sequence[int] = (0, 1)) -> floa
 
     def cost(share: float) -> float:
         times = slowness(laws, low + share * (high - low))
-        return sum(math.log(max(times[hypothesis], 1e-300)) for hypothesis in hypotheses)
+        # A test lasts a block at least, so less than about a snapshot for each nat gains nothing.
+        return sum(math.log(1 + times[hypothesis]) for hypothesis in hypotheses)
 
     share = minimize_scalar(cost, bounds=(0.02, 0.9), options={"xatol": 1e-3}).x
     return low + float(share) * (high - low)

@@ -50,11 +50,6 @@ def design_test(scenario: Scenario) -> Design:
     printed = paper.coefficients(scenario)
     pool = Pool(scenario.steering(), scenario.gammas)
     if scenario.method == "paper":
-        if not printed.drifts[0] < 0 < printed.drifts[1]:
-            raise InputError(
-                "At these levels the paper's statistic drifts the wrong way; "
-                "use the calibrated method"
-            )
         real, offset = printed.b, float(printed.b @ printed.mu_tilde)
         real_laws = pool.laws(real)
     else:

@@ -37,19 +37,11 @@ def _coarsened(step: Law, width: float) -> tuple[Law, int, float]:
 
 def _transitions(step: Law, lower: float, upper: float) -> tuple[NDArray, NDArray]:
     """From each state, and last from zero: the moves to each state, and the two ways out."""
-    spacing = (upper - lower) / _STATES
+    # A law's grid blurs a value that lies on a threshold, so the doubt counts against the drift.
+    doubt = math.copysign(step.spacing, step.mean)
+    lower, upper, spacing = lower + doubt, upper + doubt, (upper - lower) / _STATES
     states = np.append(lower + spacing * (np.arange(_STATES) + 0.5), 0)
     values, masses = step.values, step.masses
-    # A law's grid blurs a value that lies on a threshold, so the doubt counts against the drift.
-    doubt = step.spacing * math.copysign(1, step.mean)
-    below = np.append(0, np.cumsum(masses))
-    above = np.append(np.cumsum(masses[::-1])[::-1], 0)
-    exits = np.column_stack(
-        [
-            below[np.searchsorted(values, lower + doubt - states, "right")],
-            above[np.searchsorted(values, upper + doubt - states)],
-        ]
-    )
 
     def landings(origin: float, size: int) -> NDArray:
         places = (values - origin) / spacing + 1
@@ -59,12 +51,14 @@ def _transitions(step: Law, lower: float, upper: float) -> tuple[NDArray, NDArra
     kernel = landings(-(_STATES - 1) * spacing, 2 * _STATES - 1)
     moves = toeplitz(kernel[_STATES - 1 :: -1], kernel[_STATES - 1 :])
     moves = np.vstack([moves, landings(states[0], _STATES)])
-    # What the two grids count differently at a threshold goes to the state beside it.
-    spare = 1 - exits.sum(axis=1) - moves.sum(axis=1)
-    moves[np.arange(len(moves)), np.where(moves[:, 0] > moves[:, -1], 0, -1)] += spare * (
-        abs(spare) > 1e-12
-    )
-    return moves, exits
+    # How far past each threshold a move ends, in states.
+    beyond = (lower - states[:, None] - values) / spacing
+    exits = []
+    for edge, past in ((0, beyond), (-1, -beyond - _STATES)):
+        exits.append((past >= 0) @ masses)
+        # What the grid spreads over a threshold, but falls short of it, stays in the last state.
+        moves[:, edge] += (np.clip(past + 0.5, 0, 1) - (past >= 0)) @ masses
+    return moves, np.column_stack(exits)
 
 
 def _uncapped(step: Law, lower: float, upper: float) -> Ending:

@@ -3,6 +3,8 @@
 import argparse
 import sys
 
+from bitrush.extras import require
+
 SUMMARY = "run the paper's 16-antenna test in the model and in the simulated gateware"
 EXAMPLE = "bitrush demo -o bitrush-demo"
 
@@ -19,6 +21,7 @@ def run(args: argparse.Namespace) -> int:
     from bitrush.demonstration import demo
     from bitrush.reports.demo import demo_report
 
+    require("sim", "The demo")
     print("Designing, generating and simulating. A first run also compiles.", file=sys.stderr)
     result = demo(args.output, args.simulator, args.seed)
     print(demo_report(result))
