@@ -29,6 +29,7 @@ _HOMES = {
     "generate": "bitrush.generation",
     "Recording": "bitrush.recordings",
     "open_recording": "bitrush.recordings",
+    "Inspection": "bitrush.inspection",
     "inspect": "bitrush.inspection",
     "detect": "bitrush.detection",
     "write_annotations": "bitrush.alarm_files",
@@ -54,6 +55,7 @@ if TYPE_CHECKING:
     from bitrush.evaluation import evaluate as evaluate
     from bitrush.exporting import export as export
     from bitrush.generation import generate as generate
+    from bitrush.inspection import Inspection as Inspection
     from bitrush.inspection import inspect as inspect
     from bitrush.learning import learn as learn
     from bitrush.learning import phases as phases

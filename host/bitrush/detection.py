@@ -6,7 +6,6 @@ from contextlib import ExitStack
 from itertools import tee
 from typing import NamedTuple
 
-from bitrush.blind_detection import blind_events
 from bitrush.design_file import as_design
 from bitrush.extras import require
 from bitrush.output import PathLike, whole_file
@@ -57,6 +56,9 @@ def traced_events(
     if design is None or design.bank is None:
         if engine.name == "rtl":
             raise InputError("The blind monitor runs on the host; rtl needs a test or scan design")
+        # Only this branch needs SciPy, which takes long to load.
+        from bitrush.blind_detection import blind_events
+
         return map(recording.renumber, blind_events(recording, design))
     if engine.name == "rtl":
         require("sim", "The engine rtl")

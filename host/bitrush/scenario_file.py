@@ -1,5 +1,6 @@
 """Scenarios from TOML files and from settings that override them."""
 
+import re
 import tomllib
 import warnings
 from collections.abc import Mapping
@@ -15,6 +16,7 @@ from bitrush_model.errors import InputError, InputWarning
 from bitrush_model.geometry import SPEED_OF_LIGHT
 from bitrush_model.scenario import Scenario
 
+_UNQUOTED = re.compile(r"^[\w -]+= *(?![-+\d._eE]* *(?:#|$))([^\"'\[#\n ][^#\n]*)", re.MULTILINE)
 _TABLES = {"positions": (read_positions, units.metres), "phases": (read_phases, units.degrees)}
 _MODES = {
     **dict.fromkeys(["alpha", "false_alarm", "miss"], ("test",)),
@@ -51,12 +53,16 @@ def _fields(settings: Mapping[str, object], folder: Path) -> dict[str, Any]:
 
 
 def _read_toml(path: PathLike) -> dict[str, object]:
+    # Text pasted from a web page brings no-break spaces, which TOML does not count as spaces.
+    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")
+    if not text.strip():
+        raise InputError(f"{path} is empty")
     try:
-        table = tomllib.loads(read_text(path))
+        table = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f'{path} is not valid TOML: {error}. A value with a unit needs quotes, as in "20 ms"'
-        ) from None
+        unquoted = _UNQUOTED.search(text)
+        hint = f'. A word or a unit needs quotes: "{unquoted[1].strip()}"' if unquoted else ""
+        raise InputError(f"{path} is not valid TOML: {error}{hint}") from None
     settings = {key.strip().lower().replace("-", "_"): value for key, value in table.items()}
     if len(settings) < len(table):
         raise InputError(f"{path} gives one key twice, in two spellings")

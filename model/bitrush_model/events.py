@@ -1,6 +1,6 @@
 """What a detector tells its user."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 
@@ -12,7 +12,7 @@ class Event:
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form, without the fields that do not apply."""
-        fields = {key: value for key, value in asdict(self).items() if value is not None}
+        fields = {key: value for key, value in vars(self).items() if value is not None}
         return {"event": self.name, **fields}
 
 

@@ -6,7 +6,9 @@ import pytest
 from bitrush import InputError, InputWarning, Scenario, load_scenario
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
-TEXT = '# Fauß\nsensors = 4\nsnr0 = "none"\nangle = "−30°"\nmax-length = "500 µs"\nalpha = 1e-6\n'
+TEXT = (
+    '# Fauß\nsensors =\xa04\nsnr0 = "none"\nangle = "−30°"\nmax-length = "500 µs"\nalpha = 1e-6\n'
+)
 
 
 @pytest.fixture
@@ -33,7 +35,8 @@ def test_a_scenario_reads_the_same_however_it_was_saved(load, encoding, line_end
         ('sample_rate = "2 Mhz"', "'Mhz'.*the nearest is 'MHz'"),
         ('snr1 = "-18 dBm"', "'dBm'.*the nearest is 'dB'"),
         ("max_length = 5", "needs a unit"),
-        ("max_length = 5 ms", "needs quotes"),
+        ("sensors = 4  # four\nmax_length = 5 ms", 'needs quotes: "5 ms"'),
+        ("", "is empty"),
         ('snr1 = "-18,5"', "not a level"),
         ("sensors = true", "not a whole number"),
         ('mode = "scna"', "the nearest is 'scan'"),

@@ -112,16 +112,20 @@ def _draw_antennas(ax: Axes, recording: Recording, events: Sequence[Event], end_
     if parts:
         ax.plot(*np.transpose(parts), "o", ms=4, color=COLOURS[1], label="takes part")
     since: dict[int, float] = {}
-    faults = []
+    faults, glitches = [], []
     for event in events:
         if isinstance(event, Health) and event.antenna is not None:
-            if event.kind != "recovered":
+            if event.kind == "glitch":
+                glitches.append((1e3 * event.time_s, event.antenna))
+            elif event.kind != "recovered":
                 since.setdefault(event.antenna, 1e3 * event.time_s)
             elif event.antenna in since:
                 faults.append((event.antenna, since.pop(event.antenna), 1e3 * event.time_s))
     faults += [(antenna, start_ms, end_ms) for antenna, start_ms in since.items()]
     if faults:
         ax.hlines(*np.transpose(faults), color=COLOURS[0], lw=5, label="faulty")
+    if glitches:
+        ax.plot(*np.transpose(glitches), "x", color=COLOURS[0], label="glitch")
     numbers = recording.antenna_numbers
     ax.set(ylabel="Antenna", ylim=(min(numbers) - 1, max(numbers) * 1.12 + 1))
     ax.set_yticks(numbers[:: 1 + len(numbers) // 25])
@@ -137,4 +141,5 @@ def _mark_incidents(ax: Axes, events: Sequence[Event], end_ms: float) -> None:
             bearing = "" if alarm.angle_deg is None else f" at {alarm.angle_deg:.1f}°"
             text = f" {alarm.snr_db:.0f} dB{bearing}"
             place = ax.get_xaxis_transform()
-            ax.text(1e3 * alarm.time_s, 0.97, text, transform=place, va="top", size="small")
+            style: dict = {"va": "top", "size": "small", "clip_on": True}
+            ax.text(1e3 * alarm.time_s, 0.97, text, transform=place, **style)

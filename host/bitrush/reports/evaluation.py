@@ -83,7 +83,6 @@ _INTERVALS = {
     "sampled": "by importance sampling, at least",
     "designed": "by counting",
     "counted": "by counting, at a short interval",
-    "noise_only": "the same for noise alone",
 }
 
 
