@@ -1,0 +1,1 @@
+"""The core behind AXI ports, for other people's FPGA designs."""

@@ -1,0 +1,66 @@
+"""The exported core."""
+
+from typing import Any
+
+from amaranth import ClockDomain, Module
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out, connect
+
+from bitrush_hdl.axi.crossing import INSTANCE, Crossing
+from bitrush_hdl.axi.events import Packer
+from bitrush_hdl.axi.lite import LiteBridge
+from bitrush_hdl.core import Core
+from bitrush_hdl.parameters import CoreParameters
+from bitrush_model.bank import Bank
+
+PATIENCE = 2**16
+
+
+class AxiCore(wiring.Component):
+    """A `Core` with snapshots on `s_axis`, events on `m_axis` and registers on `s_axi`.
+
+    Everything is on `aclk` except `s_axis`, which is on `s_axis_aclk`. `aresetn` is synchronous,
+    and resets both. The ports have the flat names by which vendors' tools recognise a bus.
+    """
+
+    def __init__(
+        self, parameters: CoreParameters, preload: Bank | None = None, patience: int = PATIENCE
+    ) -> None:
+        self.core = Core(parameters, preload)
+        self.crossing = Crossing(parameters.comparators, patience)
+        self.packer, self.bridge = Packer(parameters), LiteBridge(parameters)
+        buses = {"s_axis": self.crossing.axis, "m_axis": self.packer.axis, "s_axi": self.bridge.axi}
+        self._pins = {
+            f"{prefix}_{name}": (member, signal)
+            for prefix, bus in buses.items()
+            for (name,), member, signal in bus.signature.flatten(bus)
+        }
+        super().__init__(
+            {"aclk": In(1), "aresetn": In(1), "live": In(1)}
+            | {name: member for name, (member, _) in self._pins.items()}
+            | {"alarm": Out(1), "overrun": Out(1)}
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.domains.sync = sync = ClockDomain()
+        m.submodules[INSTANCE] = crossing = self.crossing
+        m.submodules.core = core = self.core
+        m.submodules.packer, m.submodules.bridge = self.packer, self.bridge
+        connect(m, crossing.snapshots, core.snapshots)
+        connect(m, core.verdicts, self.packer.verdicts)
+        connect(m, self.bridge.bus, core.bus)
+        for name, (member, inner) in self._pins.items():
+            outer = getattr(self, name)
+            m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
+        m.d.comb += [
+            sync.clk.eq(self.aclk),
+            sync.rst.eq(~self.aresetn),
+            crossing.live.eq(self.live),
+            core.live.eq(self.live),
+            core.stalled.eq(crossing.stalled),
+            core.slipped.eq(crossing.slipped),
+            self.alarm.eq(core.alarm),
+        ]
+        m.d.sync += self.overrun.eq(core.overrun | crossing.slipped)
+        return m

@@ -1,0 +1,64 @@
+"""The files that describe a core, filled in from the definitions that the gateware is made from."""
+
+from importlib.metadata import version
+from typing import Any
+
+from amaranth import Shape
+from amaranth.lib.wiring import In
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from bitrush.ip.planning import Plan
+from bitrush.ip.vectors import Vectors
+from bitrush_hdl import registers
+from bitrush_hdl.axi import crossing, events
+from bitrush_hdl.axi.lite import BYTE_ADDRESS_BITS, WORD_BYTES
+from bitrush_hdl.axi.top import AxiCore
+from bitrush_hdl.axi.verilog import WAIVERS
+from bitrush_hdl.image import design_image
+from bitrush_hdl.registers import MEANINGS, Register
+
+_ENDINGS = (".v", ".h", ".md", ".xdc", ".sdc", "_registers.md", "_bench.v")
+# These change a core's speed, but not the words of a design.
+_FREE = (Register.LANES, Register.COUNT_BITS)
+
+
+def _facts(plan: Plan, core: AxiCore) -> dict[str, Any]:
+    constants = registers.constants(plan.core)
+    return {
+        "version": version("bitrush"),
+        "plan": plan,
+        "core": plan.core,
+        "scenario": plan.design.scenario,
+        "ports": {
+            name: ("in" if member.flow == In else "out", Shape.cast(member.shape).width)
+            for name, member in core.signature.members.items()
+        },
+        "address_bits": BYTE_ADDRESS_BITS,
+        "constants": constants,
+        "binding": {register: v for register, v in constants.items() if register not in _FREE},
+        "windows": registers.windows(plan.core),
+        "image": design_image(plan.core, plan.bank),
+        "limit_words": registers.limit_words(plan.core),
+        "active": registers.ACTIVE,
+        "members": {
+            kind.__name__: [(getattr(kind, name), meaning) for name, meaning in meanings.items()]
+            for kind, meanings in MEANINGS.items()
+        },
+        "events": events,
+        "crossing": crossing,
+        "waivers": WAIVERS,
+    } | {kind.__name__: kind for kind in MEANINGS}
+
+
+def documents(name: str, plan: Plan, core: AxiCore, vectors: Vectors) -> dict[str, str]:
+    """The text of each file, by the ending of its name. For `.v` it is the opening comment."""
+    environment = Environment(
+        loader=PackageLoader(__package__),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters["address"] = lambda word, base="0x": f"{base}{word * WORD_BYTES:06X}"
+    facts = _facts(plan, core) | {"name": name, "NAME": name.upper(), "vectors": vectors}
+    return {end: environment.get_template(f"core{end}.jinja").render(facts) for end in _ENDINGS}

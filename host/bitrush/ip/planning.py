@@ -1,0 +1,91 @@
+"""Choose the size of an exported core."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from bitrush_hdl.axi.events import SPARE_CYCLES
+from bitrush_hdl.axi.top import PATIENCE
+from bitrush_hdl.parameters import CoreParameters
+from bitrush_model.bank import BLOCKS, Bank
+from bitrush_model.design import Design
+from bitrush_model.designer import reblock
+from bitrush_model.errors import InputError
+
+USUAL_CLOCK_HZ = 100e6
+_CLOCKS_HZ = (1e3, 2e9)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A design, and a core that keeps up with it at `clock_hz`."""
+
+    design: Design
+    bank: Bank
+    core: CoreParameters
+    clock_hz: float
+
+    @property
+    def snapshot_rate_hz(self) -> float:
+        return self.design.scenario.sample_rate_hz
+
+    @property
+    def bearings(self) -> list[list[float]]:
+        """The azimuth and elevation of each direction, in degrees."""
+        if self.design.bearings is not None:
+            return list(self.design.bearings.tolist())
+        return [[self.design.scenario.angle_deg, self.design.scenario.elevation_deg]]
+
+    @property
+    def cycles_per_snapshot(self) -> float:
+        return self.core.cycles_per_snapshot + SPARE_CYCLES / self.core.block
+
+    @property
+    def min_clock_mhz(self) -> float:
+        return math.ceil(self.snapshot_rate_hz * self.cycles_per_snapshot / 1e4) / 100
+
+    @property
+    def hurried(self) -> bool:
+        return self.min_clock_mhz * 1e6 > USUAL_CLOCK_HZ
+
+    @property
+    def slack_cycles(self) -> int:
+        """Cycles in each block for which the reader of events may hold the core up."""
+        spare = self.clock_hz / self.snapshot_rate_hz - self.cycles_per_snapshot
+        return max(math.floor(spare * self.core.block), 0)
+
+    @property
+    def patience(self) -> int:
+        """Cycles without a snapshot that count as a stall, even for a slow design."""
+        return max(PATIENCE, math.ceil(16 * self.clock_hz / self.snapshot_rate_hz))
+
+
+def _sized(core: CoreParameters, rate_hz: float, clock_hz: float) -> CoreParameters | None:
+    with suppress(InputError):
+        return core.for_rate(rate_hz, max(clock_hz - SPARE_CYCLES * rate_hz / core.block, 1e-9))
+    return None
+
+
+def plan_core(design: Design, clock_hz: float | None) -> Plan:
+    """The cheapest core. Without a clock it is the clock that gives way, else the blocks."""
+    assert design.bank is not None
+    smallest, rate_hz = CoreParameters.for_bank(design.bank), design.scenario.sample_rate_hz
+    if clock_hz is None:
+        clock_hz = USUAL_CLOCK_HZ
+        while not (core := _sized(smallest, rate_hz, clock_hz)):
+            clock_hz *= 1.25
+        return Plan(design, design.bank, core, clock_hz)
+
+    if not _CLOCKS_HZ[0] <= clock_hz <= _CLOCKS_HZ[1]:
+        raise InputError(f"A clock lies between 1 kHz and 2 GHz, not at {clock_hz:g} Hz")
+    for block in BLOCKS[BLOCKS.index(smallest.block) :]:
+        # Recalibrating takes time, so first see whether this block can be fast enough.
+        if _sized(replace(smallest, block=block), rate_hz, clock_hz):
+            used = design if block == smallest.block else reblock(design, block)
+            assert used.bank is not None
+            if core := _sized(CoreParameters.for_bank(used.bank), rate_hz, clock_hz):
+                return Plan(used, used.bank, core, clock_hz)
+    raise InputError(
+        f"At {clock_hz / 1e6:g} MHz, no core for this design keeps up with {rate_hz:.4g} "
+        "snapshots a second"
+    )

@@ -1,0 +1,68 @@
+"""Snapshots that take any design through its verdicts quickly, and the model's events for them."""
+
+from functools import cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bitrush.ip.coefficients import memory_file
+from bitrush_hdl.axi.events import event_words
+from bitrush_hdl.registers import WORD_BITS
+from bitrush_hdl.verdicts import Started
+from bitrush_model.bank import Bank, Verdict
+from bitrush_model.detector import Detector
+from bitrush_model.signs import Signs
+from bitrush_verification.stimuli import Positive
+
+_POOL, _CHOSEN = 4096, 256
+_ROUNDS = 3
+_MAX_SNAPSHOTS = 2**14  # on the way to one verdict
+
+
+class Vectors(NamedTuple):
+    positive: Positive
+    events: list[Verdict | Started]
+
+    def files(self) -> dict[str, str]:
+        """The text of each file, by the ending of its name."""
+        words = [word for event in self.events for word in event_words(event)]
+        snapshots = 2 ** np.arange(len(self.positive), dtype=object) @ self.positive
+        return {
+            "_bench_samples.mem": memory_file(snapshots, len(self.positive)),
+            "_bench_events.mem": memory_file(words, WORD_BITS),
+        }
+
+
+def vectors_for(bank: Bank) -> Vectors:
+    """Drive a statistic up to a verdict and down to the next, a scan's in several directions.
+
+    A simulated source would need thousands of snapshots for each, so these are the random
+    snapshots that the weights rate highest or lowest.
+    """
+    rng = np.random.default_rng(0)
+    pool = rng.random((2 * bank.antennas, _POOL)) < 0.5
+    first, second = np.triu_indices(len(pool), 1)
+    agreements = pool[first] == pool[second]
+
+    @cache
+    def ranked(direction: int) -> NDArray[np.intp]:
+        return np.argsort(np.einsum("p,pn->n", bank.weights[direction], agreements), stable=True)
+
+    detector, blocks = Detector(bank), []
+    events: list[Verdict | Started] = [Started(1)]
+    statistics: list[NDArray[np.int64]] = []
+    for target, rising in product(np.linspace(0, bank.directions - 1, _ROUNDS), (True, False)):
+        for _ in range(_MAX_SNAPSHOTS // bank.block):
+            if rising:
+                chosen = ranked(int(target))[-_CHOSEN:]
+            else:
+                chosen = ranked(int(statistics[-1].argmax()))[:_CHOSEN]
+            blocks.append(pool[:, rng.choice(chosen, bank.block)])
+            if verdicts := detector.feed(Signs.pack(blocks[-1]), statistics.append):
+                events += verdicts
+                break
+        else:
+            break
+    return Vectors(np.hstack(blocks), events)

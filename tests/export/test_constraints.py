@@ -1,0 +1,79 @@
+"""The constraints against the crossings that Yosys finds in the Verilog."""
+
+import json
+import re
+import shutil
+import subprocess
+from fnmatch import fnmatchcase
+from functools import cache
+
+import pytest
+
+from bitrush_boards.toolchain import run_tool
+
+
+@pytest.fixture(scope="module")
+def netlist(exported, tmp_path_factory):
+    """Every register's and memory's name, and each (source, register) on different clocks."""
+    folder = tmp_path_factory.mktemp("netlist")
+    shutil.copy(exported / "scan_core.v", folder)
+    script = (
+        "read_verilog scan_core.v; hierarchy -top scan_core; proc; rename -wire t:$*dff; "
+        "memory_collect; flatten; opt_clean; write_json netlist.json"
+    )
+    run_tool("yosys", ["-q", "-p", script], folder)
+    cells = json.loads((folder / "netlist.json").read_text())["modules"]["scan_core"]["cells"]
+
+    def bits(name, direction, keep=lambda port: True):
+        cell = cells[name]
+        ports = [p for p, way in cell["port_directions"].items() if way == direction and keep(p)]
+        return [bit for port in ports for bit in cell["connections"][port]]
+
+    clocks = {name: bits(name, "input", lambda p: p in ("CLK", "WR_CLK")) for name in cells}
+    clocks = {name: found[0] for name, found in clocks.items() if found}
+    drivers = {bit: name for name in cells for bit in bits(name, "output")}
+
+    def behind(name, keep=lambda port: True):
+        found = {drivers[bit] for bit in bits(name, "input", keep) if bit in drivers}
+        return set().union(*map(sources, found))
+
+    @cache
+    def sources(name):
+        return {name} if name in clocks else behind(name)
+
+    def path(name):
+        return re.sub(r"(\[.*\])?\$.*", "", name).replace(".", "/")
+
+    assert len(set(clocks.values())) == 2
+    crossings = {
+        (path(source), path(name))
+        for name in clocks
+        for source in behind(name, lambda port: not port.startswith("RD_"))
+        if clocks[source] != clocks[name]
+    }
+    return set(map(path, clocks)), crossings
+
+
+@pytest.mark.parametrize(("dialect", "form"), [("xdc", "top/{}_reg[0]"), ("sdc", "top/{}[0]")])
+def test_constraints_cover_every_crossing_and_nothing_else(exported, netlist, dialect, form):
+    registers, crossings = netlist
+    ends = {"to": set(), "from": set()}
+    for line in (exported / f"scan_core.{dialect}").read_text().splitlines():
+        for pattern in re.findall(r"\*bitrush_crossing[^}]*", line):
+            pattern = pattern.removesuffix("/PRE")
+            found = {name for name in registers if fnmatchcase(form.format(name), pattern)}
+            assert found, f"{pattern} matches nothing"
+            if not line.startswith("set_property") and "-hold" not in line:
+                ends["to" if "-to" in line else "from"] |= found
+    assert ends["from"] == {"bitrush_crossing/queue/storage"}
+    assert ends["to"] == {name for source, name in crossings if source not in ends["from"]}
+
+
+@pytest.mark.skipif(not shutil.which("tclsh"), reason="Tcl is not on PATH")
+@pytest.mark.parametrize("dialect", ["xdc", "sdc"])
+def test_constraints_are_tcl_and_say_that_no_vendor_tool_has_checked_them(exported, dialect):
+    text = (exported / f"scan_core.{dialect}").read_text()
+    assert "No vendor tool has checked" in text
+    echo = "proc unknown {name args} {if {$name eq {set_max_delay}} {puts [lindex $args end]}}\n"
+    run = subprocess.run(["tclsh"], input=echo + text, capture_output=True, text=True)
+    assert run.stderr == "" and set(run.stdout.split()) == {"10.000"}
