@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bitrush_boards.board import Board
 from bitrush_boards.toolchain import REPORT_OPTIONS, Report, Timing, ToolError, run_plan
-from bitrush_boards.top import Top
+from bitrush_boards.top import Top, sample_limit_hz
 from bitrush_hdl.link.instrument import InstrumentParameters
 from bitrush_hdl.pipeline import RELAX_COLLISIONS
 from bitrush_model.bank import Bank
@@ -42,7 +42,7 @@ def make_bitstream(
     path = folder / f"{NAME}.{'bit' if platform.family == 'ecp5' else 'bin'}"
     core = checked_timing(report, "core", parameters.clock_hz)
     return Bitstream(
-        path, report, core, checked_timing(report, "sample", parameters.sample_rate_hz)
+        path, report, core, checked_timing(report, "sample", sample_limit_hz(parameters))
     )
 
 

@@ -10,6 +10,11 @@ from bitrush_hdl.link.instrument import Instrument, InstrumentParameters
 from bitrush_model.bank import Bank
 
 
+def sample_limit_hz(parameters: InstrumentParameters) -> float:
+    """The sample clock's constraint. nextpnr's picoseconds cannot hold a very long period."""
+    return max(parameters.sample_rate_hz, 1e6)
+
+
 def wiring_table(board: Board, parameters: InstrumentParameters) -> dict[str, Pin]:
     """The pin of each signal that the user connects. An antenna's I and Q are neighbours."""
     parts = ("IF",) if parameters.sampling.real_if else ("I", "Q")
@@ -45,7 +50,7 @@ class Top(Elaboratable):
             return buffer(direction, platform.request(name, number, dir="-"))
 
         sample_clock = connector(
-            "sample_clock", 0, board.sample_clock, "i", Clock(p.sample_rate_hz)
+            "sample_clock", 0, board.sample_clock, "i", Clock(sample_limit_hz(p))
         )
         used = board.comparators[: p.pins]
         # The instrument takes every I before every Q.

@@ -108,7 +108,7 @@ def build(
         fmax_mhz=round(made.core.fmax_mhz, 2),
         clock_mhz=round(made.core.clock_mhz, 2),
         sample_fmax_mhz=round(made.sample.fmax_mhz, 2),
-        sample_clock_mhz=round(made.sample.clock_mhz, 3),
+        sample_clock_mhz=sample_clock_hz / 1e6,
         block=parameters.core.block,
         lanes=parameters.core.lanes,
         wiring={name: pin.label for name, pin in wiring_table(target, parameters).items()},

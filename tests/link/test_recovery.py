@@ -187,3 +187,22 @@ def test_a_design_is_recalibrated_for_the_boards_block(board, design, signs, mod
     with pytest.warns(InputWarning, match="blocks of 32 snapshots, not 64"):
         session = Session(SimulatedPort("sim", board, [signs]), other)
     assert list(session.events()) == modelled(design, signs)
+
+
+def test_a_blind_design_runs_on_frames_of_any_length(board, design):
+    class SlowPort(SimulatedPort):
+        """Samples arrive while the host talks, as on a real board."""
+
+        paced = False
+
+        def read(self):
+            if self._played:
+                self.wait(random_time.uniform(1e-4, 5e-4))
+            return super().read()
+
+    random_time, scenario = random.Random(1), replace(design.scenario, mode="blind")
+    source = Source(snr_db=-5, angle_deg=-30, start_s=0.01, stop_s=0.02)
+    port = SlowPort("sim", board, simulate(scenario, [source], 80_000, 4))
+    alarm, clear = Session(port, make_design(scenario)).events()
+    assert (alarm.name, clear.name) == ("alarm", "clear")
+    assert 0.01 < alarm.time_s < 0.016 and 0.02 < clear.time_s < 0.03

@@ -1,4 +1,4 @@
-"""Lattice's iCE40-HX8K breakout board. It comes with a header on J2 only."""
+"""Lattice's iCE40-HX8K breakout board."""
 
 from amaranth_boards.ice40_hx8k_b_evn import ICE40HX8KBEVNPlatform
 

@@ -21,6 +21,9 @@ from bitrush_model.errors import InputError
 from bitrush_model.frames import Frames
 from bitrush_model.sampling import Sampling
 
+# More than the longest block can last.
+_COMMIT_POLLS = 10_000
+
 
 @dataclass(frozen=True)
 class News:
@@ -71,6 +74,9 @@ class Device:
         if self._read_design(0) != image:
             raise InputError("The design did not read back from the board as it was written")
         self.command(Command.COMMIT | (Command.STOP | Command.START if at_once else 0))
+        # Even then the core finishes its block first, and a restart would withdraw the commit.
+        if at_once and all(Status.COMMITTING in self.status() for _ in range(_COMMIT_POLLS)):
+            raise InputError("The board does not take on the design")
 
     def runs(self, bank: Bank) -> bool:
         """Whether the design in use reads back as `bank`."""
@@ -82,6 +88,9 @@ class Device:
             for name, window in self._windows.items()
             if name != "frame"
         }
+
+    def status(self) -> Status:
+        return Status(self._link.read(Register.STATUS, 1)[0])
 
     def command(self, command: Command) -> None:
         self._link.write(Register.COMMAND, [command])
@@ -120,7 +129,7 @@ class Device:
 
     def frame(self) -> Frames | None:
         """The counts of the last `CAPTURE`, or None while that waits for its block."""
-        if self._link.read(Register.STATUS, 1)[0] & Status.CAPTURING:
+        if Status.CAPTURING in self.status():
             return None
         window = self._windows["frame"]
         end = _joined(self._link.read(Register.FRAME_END_LOW, 2))

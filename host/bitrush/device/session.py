@@ -2,8 +2,11 @@
 
 import math
 import warnings
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
+
+import numpy as np
 
 from bitrush.device.driver import Device
 from bitrush.device.link import BoardReset
@@ -11,15 +14,16 @@ from bitrush.device.narrator import Narrator
 from bitrush.device.port import LinkDown, Port
 from bitrush.units import show_time
 from bitrush_hdl.link.source import tone_for
-from bitrush_hdl.registers import Command
+from bitrush_hdl.registers import Command, Status
 from bitrush_model.blind import BlindMonitor
 from bitrush_model.design import Design
 from bitrush_model.designer import reblock
 from bitrush_model.errors import InputError, InputWarning
-from bitrush_model.events import Event, Summary, Timebase
-from bitrush_model.frames import FRAME
+from bitrush_model.events import Event, Summary, Timebase, Timed
+from bitrush_model.frames import FRAME, Frames
 from bitrush_model.health import HealthMonitor
 from bitrush_model.sampling import RATE_TOLERANCE
+from bitrush_model.signs import Signs
 
 _POLL_S = 2e-3
 _RETRY_S = 0.25
@@ -61,6 +65,18 @@ def _frame_monitor(design: Design, timebase: Timebase) -> HealthMonitor | BlindM
     return BlindMonitor(scenario, background, timebase)
 
 
+def _warm_up(design: Design) -> None:
+    """Have the monitor's loops compiled before a board runs, whose queue would not last so long."""
+    noise = np.random.default_rng(0).random((2 * design.scenario.sensors, FRAME)) < 0.5
+    timebase = Timebase(design.scenario.sample_rate_hz)
+    _frame_monitor(design, timebase).feed(Frames.of(Signs.pack(noise)))
+
+
+def _sample(event: Event) -> int:
+    assert isinstance(event, Timed)
+    return event.sample
+
+
 class Session:
     """Load `design` and follow the board. `sample_rate_hz` overrides the rate that it states."""
 
@@ -75,6 +91,9 @@ class Session:
         self._port, self._design, self._test_source = port, design, test_source
         self._sample_rate_hz = sample_rate_hz
         self._earlier_samples = 0
+        self._counted: deque[Event] = deque()
+        if not port.paced:
+            _warm_up(design)
         self._attach(None)
 
     def _attach(self, after: Narrator | None) -> None:
@@ -124,7 +143,7 @@ class Session:
             try:
                 if not (finished := not going()):
                     self._advance()
-                yield from self._counts()
+                self._read_counts()
                 yield from self._collect()
             except (LinkDown, BoardReset) as error:
                 finished = not (yield from self._recover(error, going))
@@ -137,10 +156,9 @@ class Session:
 
     def _frame_blocks(self) -> int:
         """A recording gets the frames of `detect`. A live board's last as long as reading takes."""
-        core, bank = self._device.core, self._design.bank
-        shortest = bank is None or self._port.paced
-        blocks = FRAME // core.block if shortest else round(_CHECK_S / self._block_s)
-        return max(min(blocks, core.max_frame // core.block // 2), 1)
+        if self._design.bank is None or self._port.paced:
+            return max(FRAME // self._device.core.block, 1)
+        return max(round(_CHECK_S / self._block_s), 1)
 
     def _advance(self) -> None:
         """Let the board sample, and ask for the counts when their frame has one block to go."""
@@ -158,23 +176,30 @@ class Session:
         self._port.wait(_POLL_S if stalled else min(most, 1) * self._block_s)
         self._frame_began_s = self._port.now_s()
 
-    def _counts(self) -> Iterator[Event]:
+    def _read_counts(self) -> None:
         if self._capturing and (frame := self._device.frame()) is not None:
             self._capturing = False
             if self._design.bank is None:
-                yield from self._narrator.gaps(frame)
-            yield from self._frames.feed(frame)
+                self._counted += self._narrator.gaps(frame)
+            self._counted += self._frames.feed(frame)
 
     def _collect(self) -> Iterator[Event]:
-        """What the board has to tell. A flood of verdicts is cut off at one queue's worth."""
+        """Verdicts and the counts' events, in time order. A flood is cut at one queue's worth."""
         room = self._device.queue_length
         while True:
             news = self._device.poll(verdicts=self._design.bank is not None)
             self._heard_s = self._port.now_s()
-            yield from self._narrator.tell(news, self._heard_s)
+            for event in self._narrator.tell(news, self._heard_s):
+                while self._counted and _sample(self._counted[0]) <= _sample(event):
+                    yield self._counted.popleft()
+                yield event
             room -= len(news.verdicts)
             if news.drained or room < 0:
                 break
+        while self._counted:
+            yield self._counted.popleft()
+        if Status.OVERRUN in news.status:
+            self._device.command(Command.CLEAR_OVERRUN)
 
     def _recover(
         self, error: InputError, going: Callable[[], bool]

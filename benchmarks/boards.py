@@ -1,0 +1,65 @@
+"""Build the bitstreams that the boards are promised to hold, and tabulate use and timing.
+
+python benchmarks/boards.py          all of them, which takes about ten minutes
+python benchmarks/boards.py hx8k     those of one board
+"""
+
+import argparse
+import sys
+import tempfile
+
+from bitrush.building import build
+from bitrush_boards.catalog import NAMES
+from bitrush_model.designer import make_design
+from bitrush_model.errors import InputError
+from bitrush_model.scenario import Scenario
+
+TART = {"real_if": True, "sample_clock_hz": 16.368e6}
+BUILDS = [
+    ("icebreaker", Scenario(sensors=8), {}),
+    ("hx8k", Scenario(), {}),
+    ("ulx3s", Scenario(), {}),
+    ("ulx3s", Scenario(sensors=24), TART),
+    ("ulx3s", Scenario(sensors=24, sample_rate_hz=4.092e6, block=64), TART),
+    ("ulx3s", Scenario(mode="scan"), {}),
+    ("hx8k", Scenario(mode="scan"), {}),
+]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("board", nargs="?", choices=NAMES)
+    only = parser.parse_args().board
+
+    print(
+        "| Board | Mode | Antennas | Input | M snapshots/s | Block | Lanes | Logic cells "
+        "| Block RAMs | Core clock, needed and reached (MHz) "
+        "| Sample clock, needed and reached (MHz) |\n" + "| --- " * 11 + "|"
+    )
+    failures = 0
+    for board, scenario, options in BUILDS:
+        if only not in (None, board):
+            continue
+        row = (
+            f"| `{board}` | {scenario.mode} | {scenario.sensors} "
+            f"| {'real IF' if options else 'I/Q'} | {scenario.sample_rate_hz / 1e6:g} "
+        )
+        try:
+            with tempfile.TemporaryDirectory() as folder:
+                made = build(make_design(scenario), board, folder, **options)
+            row += (
+                f"| {made.block} | {made.lanes} "
+                f"| {made.logic_cells} of {made.logic_cells_available} "
+                f"| {made.block_rams} of {made.block_rams_available} "
+                f"| {made.clock_mhz:g}, {made.fmax_mhz:.1f} "
+                f"| {made.sample_clock_mhz:g}, {made.sample_fmax_mhz:.1f} |"
+            )
+        except InputError as error:
+            failures += 1
+            row += f"| {error} |"
+        print(row, flush=True)
+    return int(failures > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
