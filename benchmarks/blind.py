@@ -179,7 +179,7 @@ def tart(path: Path) -> str:
         ]
     ]
     lines = []
-    for rate_hz in (2.046e6, 4.092e6):
+    for rate_hz in (4.092e6, 2.046e6):
         stretch = open_recording(path, start_s=LEARNED[0], duration_s=LEARNED[1])
         design = bitrush.learn(stretch, snapshot_rate_hz=rate_hz)
         lines = lines or [event_line(event, False) for event in bitrush.detect(path, design)]

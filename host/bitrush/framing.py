@@ -16,13 +16,10 @@ from bitrush_model.survey import LEAST_FRAMES, Survey
 def natural_rate_hz(recording: Recording) -> float:
     """The snapshot rate for a recording that comes without a design.
 
-    Complex samples are all used. Real ones give a snapshot every 4 or 8 samples, whichever is
-    nearer to the paper's rate, which a real-IF board runs at too.
+    It uses every complex sample, or every period of a real one's carrier. With every other period,
+    a real site's correlations were seen to depend on the sample at which a stretch begins.
     """
-    if not recording.real:
-        return recording.sample_rate_hz
-    rates = (recording.sample_rate_hz / decimation for decimation in (4, 8))
-    return min(rates, key=lambda rate: abs(rate - Scenario.sample_rate_hz))
+    return recording.sample_rate_hz / (4 if recording.real else 1)
 
 
 class FrameReader(SnapshotReader):

@@ -6,8 +6,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-# The clock: frames so far, frames and snapshots at the last restart, snapshots in the last sighting,
-# and whether the source has paused.
+# The clock: frames so far, frames and snapshots at the last restart, snapshots in the last
+# sighting, and whether the source has paused.
 _NOW, _RESTART, _RESTART_TOTAL, _SIGHTING, _PAUSED = range(5)
 
 

@@ -73,3 +73,12 @@ def strongest_rise(
         if rises.max() / (limit - 1) > worst:
             worst, found = rises.max() / (limit - 1), int(rises.argmax()) * size + size // 2
     return found
+
+
+def unsteady_at(deviations: NDArray[np.complex128], inflated: float) -> int | None:
+    """Where a stretch moves by more than its `inflation` covers, if anywhere.
+
+    An inflation far above that of the noise comes from such a move itself, and excuses nothing.
+    """
+    noise = min(inflated, 1.5 * noise_inflation(deviations))
+    return strongest_rise(deviations, block_sizes(len(deviations)), noise)

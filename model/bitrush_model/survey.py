@@ -101,8 +101,7 @@ class Survey:
                 f"The stretch is too short to learn from: its {estimate.snapshots} snapshots are "
                 f"worth only {estimate.snapshots / inflation:.0f} independent ones"
             )
-        sizes = steadiness.block_sizes(len(deviations))
-        moved = steadiness.strongest_rise(deviations, sizes, steadiness.noise_inflation(deviations))
+        moved = steadiness.unsteady_at(deviations, inflation)
         if moved is not None:
             time_s = self.timebase.at(int(self.frames.ends[moved]))[1]
             warnings.warn(

@@ -22,7 +22,7 @@ def design(path):
     return api.learn(api.open_recording(path, start_s=0.010, duration_s=0.009))
 
 
-@pytest.mark.parametrize("start_us", [0, 50, 100, 150, 200])
+@pytest.mark.parametrize("start_us", [0, 25, 50, 75, 100])
 def test_the_episodes_are_health_events_wherever_the_frames_fall(path, design, start_us):
     events = list(api.detect(api.open_recording(path, start_s=start_us * 1e-6), design))
     health = [(event.antenna, event.time_s * 1e3) for event in events if event.name == "health"]
@@ -38,6 +38,19 @@ def test_the_steady_stretch_raises_nothing(bitrush, path):
     stretch = ("--start", "34ms", "--duration", "7ms")
     events = bitrush("detect", path, "--design", "site.json", "--json", *stretch).events
     assert [event["event"] for event in events] == ["summary"]
+
+
+@pytest.mark.parametrize("late", range(1, 8))
+def test_the_steady_stretch_raises_nothing_from_whichever_sample_it_is_read(path, design, late):
+    stretch = api.open_recording(path, start_s=0.034 + late / 16.368e6, duration_s=0.007)
+    assert [event.name for event in api.detect(stretch, design)] == ["summary"]
+
+
+@pytest.mark.parametrize("start_s", [0.0, 0.020, 0.041])
+def test_stretches_in_which_the_correlations_move_are_called_unsteady(path, start_s):
+    with pytest.warns(api.InputWarning) as caught:
+        api.learn(api.open_recording(path, start_s=start_s, duration_s=0.009))
+    assert "not steady" in str(caught[0].message)
 
 
 @pytest.mark.parametrize("waveform", ["noise", "tone"])

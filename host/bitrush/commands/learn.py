@@ -27,7 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--snapshot-rate",
         metavar="RATE",
         type=typed(units.hertz),
-        help="snapshots a second (all complex samples; every 4th or 8th real one)",
+        help="snapshots a second (the sample rate, or a quarter of it for real samples)",
     )
 
 
