@@ -89,7 +89,8 @@ def verilate(
 ) -> Path:
     """A program of `main` and the model `Vtop`. With `libraries`, VPI reaches the top's signals."""
     options = ["--cc", "--timing", "--prefix", "Vtop", "--top-module", top, "-Mdir", "."]
-    options += ["-Wno-fatal", "-Wno-lint", "-Wno-style", "--x-assign", "fast"]
+    # Ones show a read beyond a memory's end, where zeros would pass for an empty word.
+    options += ["-Wno-fatal", "-Wno-lint", "-Wno-style", "--x-assign", "1"]
     linked = [_runtime(["", "_threads", "_timing"], "-O1")]
     if libraries is not None:
         options += ["--vpi", "public.vlt"]

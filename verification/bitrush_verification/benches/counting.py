@@ -99,15 +99,19 @@ async def antennas_that_are_too_fast_lose_whole_counted_blocks(
     blocks = 6 * SETTINGS.rounds
     bank, positive = random_test(p, rng, cap=1), coin_flips(p, rng, blocks)
     gaps = np.full((blocks, p.block), int(p.cycles_per_snapshot))
-    for block in range(2, blocks - 2, 3):
-        burst = rng.integers(p.block - 2 * p.gather + 1)
-        gaps[block, slice(None) if block % 2 else slice(burst, burst + 2 * p.gather)] = 0
+    # Some blocks are hurried throughout. Others are slow, but for a burst that leaves a hole.
+    hurried, holed = range(5, blocks - 2, 6), range(2, blocks - 2, 6)
+    gaps[hurried] = 0
+    for block in holed:
+        burst = rng.integers(p.block - 3 * p.gather + 1)
+        gaps[block] *= 4
+        gaps[block, burst : burst + 2 * p.gather] = 0
     await host.begin(bank)
     host.dut.live.value = 1
     await host.play(positive, gaps.ravel())
     kept = [verdict.blocks for verdict in host.reports[1:]]
     assert host.reports == [Started(1), *expected(bank, positive, kept)]
-    assert kept[:2] == [1, 2] and kept[-1] == blocks
+    assert kept == [n + 1 for n in range(blocks) if n not in hurried and n not in holed]
     assert await host.read(Register.LOST) == blocks - len(kept) > 0
     assert await host.read(Register.BLOCKS) == blocks
     assert Status.OVERRUN in await host.status()
