@@ -7,13 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bitrush_model.frames import FRAME
-from bitrush_model.steadiness import noise_inflation, strongest_rise
+from bitrush_model.steadiness import noise_inflation, rises
 from bitrush_model.survey import LEAST_FRAMES, Survey
 
-# A candidate is judged by its correlations' power, plus this many times the power of the largest
-# move of one of its parts.
-_RESTLESS, _PARTS = 3, 8
-_CANDIDATES = 64
+_CANDIDATES, _PARTS = 40, 8
 
 
 class _Candidate(NamedTuple):
@@ -24,61 +21,87 @@ class _Candidate(NamedTuple):
     stop: int
 
 
-def _calmest(sums: NDArray, counts: NDArray, size: int) -> _Candidate:
-    """From running sums of each pair's coherence and snapshots."""
-    pairs = sums.shape[1]
-    noise = pairs / (size * FRAME)
-    allowed = _PARTS * noise * (1 + 4 / math.sqrt(pairs))
-    candidates = []
-    for start in np.unique(np.linspace(0, len(sums) - 1 - size, _CANDIDATES).astype(int)).tolist():
+class _Stretches:
+    """The coherence of any stretch of a survey, from running sums over its usable pairs."""
+
+    def __init__(self, survey: Survey) -> None:
+        frames, usable = survey.frames, np.flatnonzero(survey.usable)
+        self._antennas, self._frames = len(usable), len(frames)
+        self._pairs = np.tril_indices(len(usable), -1)
+        first, second = (usable[index] for index in self._pairs)
+        sound = survey.sound[:, first] & survey.sound[:, second]
+        means = frames.coherence(np.zeros(2 * frames.antennas))[:, first, second] / FRAME
+        # A fault must make a stretch look neither quiet nor restless.
+        usual = (means * sound).sum(axis=0) / np.maximum(sound.sum(axis=0), 1)
+        self._sums = np.pad(np.where(sound, means, usual), ((1, 0), (0, 0))).cumsum(axis=0)
+        self._others = self._parts(0, len(frames))
+
+    def calmest(self, size: int) -> _Candidate:
+        starts = np.unique(np.linspace(0, self._frames - size, _CANDIDATES).astype(int))
+        return min(self._judged(start, size) for start in starts.tolist())
+
+    def _parts(self, start: int, size: int) -> NDArray:
         edges = start + size * np.arange(_PARTS + 1) // _PARTS
-        totals, snapshots = (np.diff(running[edges], axis=0) for running in (sums, counts))
-        mean = totals.sum(axis=0) / np.maximum(snapshots.sum(axis=0), 1)
-        moves = (abs(totals - snapshots * mean) ** 2 / np.maximum(snapshots, 1)).sum(axis=1)
-        # A fault that hides some pairs must not make a stretch look quiet.
-        power = (abs(mean) ** 2).sum() / max(snapshots.any(axis=0).mean(), 1e-9) - noise
-        unrest = power + _RESTLESS * max(moves.max() * _PARTS / (size * FRAME) - allowed, 0)
-        candidates.append(_Candidate(unrest, power, noise / math.sqrt(pairs), start, start + size))
-    return min(candidates)
+        return np.diff(self._sums[edges], axis=0) / np.diff(edges)[:, None]
+
+    def _judged(self, start: int, size: int) -> _Candidate:
+        """By the strongest source that it holds and some other part of the survey lacks.
+
+        Its own moves count too, and so does its whole coherence, which is all that two antennas
+        can go by. That alone would not do: a source thins out the correlations that stood before.
+        """
+        parts = self._parts(start, size)
+        mean, pairs = parts.mean(axis=0), parts.shape[1]
+        differences = np.zeros((_PARTS, self._antennas, self._antennas), np.complex128)
+        differences[:, *self._pairs] = mean - self._others
+        extra = np.linalg.eigvalsh(differences).max()
+        noise = pairs / (size * FRAME)
+        power = (abs(mean) ** 2).sum() - noise
+        move = (abs(parts - mean) ** 2).sum(axis=1).max()
+        move -= _PARTS * noise * (1 + 4 / math.sqrt(pairs))
+        unrest = extra + math.sqrt(max(move, 0)) / 2 + math.sqrt(max(power, 0)) / 3
+        return _Candidate(unrest, power, noise / math.sqrt(pairs), start, start + size)
 
 
 def _seed(survey: Survey) -> _Candidate:
     """The calmest tenth, or a shorter stretch if that is much quieter."""
-    frames, count = survey.frames, len(survey.frames)
-    first, second = np.nonzero(np.triu(np.outer(survey.usable, survey.usable), 1))
-    sound = survey.sound[:, first] & survey.sound[:, second]
-    coherence = frames.coherence(np.zeros(2 * frames.antennas))[:, first, second]
-    sums, counts = (
-        np.pad(sound * term, ((1, 0), (0, 0))).cumsum(axis=0) for term in (coherence, FRAME)
-    )
-    best, *shorter = (_calmest(sums, counts, max(count // n, LEAST_FRAMES)) for n in (10, 30, 90))
+    stretches, count = _Stretches(survey), len(survey.frames)
+    best, *shorter = (stretches.calmest(max(count // n, LEAST_FRAMES)) for n in (10, 30, 90))
     for candidate in shorter:
         if max(candidate.power, 0) + 2 * candidate.error < best.power / 2:
             best = candidate
     return best
 
 
-def quiet_stretch(survey: Survey) -> Survey:
-    """A calm stretch with little coherence, grown both ways for as long as nothing changes.
+def _reach(deviations: NDArray, seed: int, noise: float) -> int:
+    """How many frames from the start are alike, given that the first `seed` of them are."""
 
-    A source adds coherence, so this finds the time before a jammer as well as the time after it.
+    def rise(cut: int, stop: int, size: int) -> float:
+        change = deviations[cut:stop] - deviations[:cut].mean(axis=0)
+        return float(rises(change, size, noise, cut * FRAME).max())
+
+    step, stop = seed // 2, seed
+    while stop + step <= len(deviations) and max(rise(stop, stop + step, n) for n in (1, step)) < 1:
+        stop += step
+    # A source too weak to show in one step shows in all of them together.
+    worst, cut = max(
+        ((rise(at, stop, stop - at), at) for at in range(seed, stop, step)), default=(0, 0)
+    )
+    stop = cut if worst > 1 else stop
+    # It may also reach into the step before the one that gave it away.
+    return stop if stop + step > len(deviations) else max(stop - step, seed)
+
+
+def quiet_stretch(survey: Survey) -> Survey:
+    """A calm stretch that holds no passing source, grown both ways while nothing changes.
+
+    That may be the time before a jammer or the time after it.
     """
     if survey.usable.sum() < 2:
         return survey
-    seed, count = _seed(survey), len(survey.frames)
-    start, stop, step = seed.start, seed.stop, (seed.stop - seed.start) // 2
+    *_, start, stop = _seed(survey)
     deviations = survey.deviations(survey[start:stop].estimate())
     noise = noise_inflation(deviations[start:stop])
-
-    def alike(first: int) -> bool:
-        change = deviations[first : first + step] - deviations[start:stop].mean(axis=0)
-        return strongest_rise(change, [1, step], noise, (stop - start) * FRAME) is None
-
-    while start >= step and alike(start - step):
-        start -= step
-    while stop + step <= count and alike(stop):
-        stop += step
-    # A weak source may reach into the last step before the one that gave it away.
-    start += step if step <= start < seed.start else 0
-    stop -= step if seed.stop < stop <= count - step else 0
-    return survey[start:stop]
+    later = _reach(deviations[start:], stop - start, noise)
+    earlier = _reach(deviations[stop - 1 :: -1], stop - start, noise)
+    return survey[stop - earlier : start + later]

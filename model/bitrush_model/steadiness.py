@@ -10,8 +10,8 @@ from bitrush_model.background import LEAST_SNAPSHOTS
 from bitrush_model.frames import FRAME
 from bitrush_model.largest_root import largest_root
 
-# The chance that a steady stretch is called unsteady.
-_UNSTEADY = 1e-4
+# The chance that a steady stretch is called unsteady, at each time scale.
+_CHANCE = 1e-5
 # Degrees of freedom from which on a variance is known to 4.5%.
 _FREEDOM = 1000
 
@@ -25,7 +25,7 @@ def _pairs(matrices: NDArray) -> NDArray[np.complex128]:
     return matrices[:, *np.triu_indices(matrices.shape[1], 1)]
 
 
-def block_sizes(frames: int) -> list[int]:
+def _block_sizes(frames: int) -> list[int]:
     """Powers of two that split that many frames into at least four blocks."""
     return [1 << k for k in range((frames // 4).bit_length())]
 
@@ -37,7 +37,7 @@ def inflation(deviations: NDArray[np.complex128]) -> float:
     upper end of a 95% interval, since it is an estimate too.
     """
     pairs, worst = _pairs(deviations), 1.0
-    for size in block_sizes(len(pairs)):
+    for size in _block_sizes(len(pairs)):
         means = _block_means(pairs, size)
         half = (len(means) - 1) * means.shape[1]
         if size == 1 or 2 * half >= _FREEDOM:
@@ -54,31 +54,28 @@ def noise_inflation(deviations: NDArray[np.complex128]) -> float:
     return max(doubt * float(np.median(differences)) / math.log(2) * FRAME / 2, 1.0)
 
 
-def strongest_rise(
-    deviations: NDArray, sizes: list[int], noise: float, learned: float = math.inf
-) -> int | None:
-    """The frame in the middle of the block that stands out most, if any does beyond chance.
+def rises(
+    deviations: NDArray, size: int, noise: float, learned: float = math.inf
+) -> NDArray[np.float64]:
+    """Each block's largest eigenvalue, over what chance gives to any block of `size` frames.
 
-    `noise` is the `noise_inflation`, and the deviations are from a mean of `learned` snapshots.
+    `noise` is the inflation, and the deviations are from a mean of `learned` snapshots.
     """
-    antennas = deviations.shape[1]
+    means = _block_means(deviations, size)
+    antennas, samples = means.shape[1], size * FRAME / noise
+    if samples < 2 * antennas:
+        return np.zeros(len(means))
     reference = max(learned / noise, LEAST_SNAPSHOTS * antennas)
-    worst, found = 1.0, None
-    for size in sizes:
-        if size * FRAME / noise < 2 * antennas:
-            continue
-        rises = np.linalg.eigvalsh(_block_means(deviations, size))[:, -1]
-        chance = _UNSTEADY / (len(sizes) * len(rises))
-        (limit,) = largest_root(antennas, size * FRAME / noise, reference, chance)
-        if rises.max() / (limit - 1) > worst:
-            worst, found = rises.max() / (limit - 1), int(rises.argmax()) * size + size // 2
-    return found
+    (limit,) = largest_root(antennas, samples, reference, _CHANCE / len(means))
+    return np.linalg.eigvalsh(means)[:, -1] / (limit - 1)
 
 
 def unsteady_at(deviations: NDArray[np.complex128], inflated: float) -> int | None:
-    """Where a stretch moves by more than its `inflation` covers, if anywhere.
+    """The frame around which a stretch moves by more than its `inflation` covers, if it does.
 
     An inflation far above that of the noise comes from such a move itself, and excuses nothing.
     """
     noise = min(inflated, 1.5 * noise_inflation(deviations))
-    return strongest_rise(deviations, block_sizes(len(deviations)), noise)
+    found = ((size, rises(deviations, size, noise)) for size in _block_sizes(len(deviations)))
+    rise, frame = max((row.max(), int(row.argmax()) * size + size // 2) for size, row in found)
+    return frame if rise > 1 else None

@@ -54,7 +54,12 @@ def test_a_stretch_with_a_burst_is_called_unsteady(array):
 
 @pytest.mark.parametrize(
     ("snr_db", "on_ms", "quiet_ms", "least_ms"),
-    [(-18, (25, 80), (0, 25), 12), (-18, (0, 50), (50, 80), 15), (-5, (5, 80), (0, 5), 2)],
+    [
+        (-19, (15, 80), (0, 15), 7),
+        (-18, (25, 80), (0, 25), 12),
+        (-18, (0, 50), (50, 80), 15),
+        (-5, (5, 80), (0, 5), 2),
+    ],
 )
 def test_the_quiet_stretch_is_found_even_where_the_jammer_lasts_longer(
     array, snr_db, on_ms, quiet_ms, least_ms

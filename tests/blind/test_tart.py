@@ -66,6 +66,14 @@ def test_a_source_added_to_the_signs_is_caught_within_2_ms(path, design, wavefor
     assert alarm.snr_db == pytest.approx(-12, abs=3)
 
 
+@pytest.mark.filterwarnings("ignore::bitrush.InputWarning")
+def test_without_a_design_a_source_that_stays_on_is_not_taken_for_the_background(path):
+    events = runpy.run_path(str(BENCHMARK))["jammed"](path, None, (0, 0.064), "noise", 0, -12)
+    last = [event for event in events if event.name in ("alarm", "clear")][-1]
+    assert last.name == "alarm"
+    assert 0.036 < last.time_s < 0.038
+
+
 def test_a_test_design_on_this_sky_calls_the_steady_stretch_clean(bitrush, path, design):
     api.save_design(design, "site.json")
     assert bitrush("design", "--background", "site.json", "-o", "test.json").status == 0
