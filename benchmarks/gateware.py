@@ -21,8 +21,6 @@ SMALL = ("hx8k", CoreParameters(16))
 FAST = ("ecp5-25f", CoreParameters(16, block=512, lanes=16))
 LINE_SCAN = {"block": 128, "directions": 64, "groups": 30}
 TABLE = [
-    ("up5k", CoreParameters(8)),
-    ("hx8k", CoreParameters(2)),
     ("hx8k", CoreParameters(8)),
     SMALL,
     ("hx8k", CoreParameters(16, block=64, lanes=2)),
@@ -32,7 +30,6 @@ TABLE = [
     ("ecp5-25f", CoreParameters(24)),
     ("ecp5-25f", CoreParameters(32, block=64, lanes=2)),
     ("ecp5-25f", CoreParameters(64, block=256, lanes=8, count_bits=18)),
-    ("ecp5-25f", CoreParameters(16, block=128)),
     ("ecp5-25f", CoreParameters(16, block=128, lanes=4)),
     ("ecp5-25f", CoreParameters(16, block=256, lanes=8)),
     FAST,
@@ -40,7 +37,7 @@ TABLE = [
     ("ecp5-25f", CoreParameters(16, block=128, lanes=2, directions=64, groups=240, multipliers=4)),
 ]
 # What the placer is asked for, which is about what the devices reach.
-CLOCKS_HZ = {"up5k": 40e6, "hx8k": 100e6, "ecp5-25f": 125e6}
+CLOCKS_HZ = {"hx8k": 100e6, "ecp5-25f": 125e6}
 
 
 class Harness(wiring.Component):

@@ -47,7 +47,9 @@ class Accumulators(wiring.Component):
         read, write = running.read_port(), running.write_port()
         fetch, hold = held.read_port(), held.write_port()
 
-        requested, closing, opening = Signal(), Signal(), Signal(init=1)
+        requested = Signal()
+        closing = Signal()
+        opening = Signal(init=1)
         count = registered(m, registered(m, self.counts.payload.count, "waiting"), "addend")
         so_far = registered(m, Mux(opening, 0, read.data), "so_far")
         total = registered(m, so_far + count, "total", so_far.shape())

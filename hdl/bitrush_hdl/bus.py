@@ -50,7 +50,8 @@ def within(address: Value, base: int, words: int) -> Value:
 
 def serve(m: Module, bus: wiring.PureInterface, targets: Mapping[str, Target]) -> dict[str, Value]:
     """Answer `bus`. Each target gets a strobe, high for one cycle when it is written to."""
-    accessing, fetching = Signal(), Signal()
+    accessing = Signal()
+    fetching = Signal()
     beginning = Signal()
     m.d.comb += beginning.eq(bus.valid & ~(accessing | fetching | bus.ready))
     chosen = {name: Signal(name=f"{name}_chosen") for name in targets}

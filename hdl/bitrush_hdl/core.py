@@ -137,7 +137,9 @@ class Core(wiring.Component):
     def _keep_time(self, m: Module, clear_overrun: Value) -> tuple[Value, Value]:
         """Count all blocks and the lost ones, and stamp the block that is being worked on."""
         intake = self.intake
-        blocks, stamp, lost = Signal(TIME_BITS), Signal(TIME_BITS), Signal(WORD_BITS)
+        blocks = Signal(TIME_BITS)
+        stamp = Signal(TIME_BITS)
+        lost = Signal(WORD_BITS)
         with m.If(intake.kept | intake.lost):
             m.d.sync += blocks.eq(blocks + 1)
         with m.If(delayed(m, intake.kept, 1, "kept")):
@@ -164,7 +166,9 @@ class Core(wiring.Component):
         # A reset leaves the memories alone, so it must not change which copy is in use.
         slot = Signal(reset_less=True)
         loaded = Signal(init=self._preloaded, reset_less=True)
-        stopped, abandoning, committing = Signal(), Signal(), Signal()
+        stopped = Signal()
+        abandoning = Signal()
+        committing = Signal()
         m.d.comb += [table.slot.eq(slot) for table in self._tables.values()]
 
         with m.If(self.idle):

@@ -47,7 +47,9 @@ class Correlator(wiring.Component):
         first, second = (port.comparator for port in self.ports)
 
         # Positives are agreements with a word of ones, so they form a row above the triangle.
-        reading, positives, length = Signal(), Signal(), Signal()
+        reading = Signal()
+        positives = Signal()
+        length = Signal()
         word = Signal.like(self.ports[0].word)
         next_row = Signal(range(p.comparators + 1))
         counted = reading & (word == p.words - 1)

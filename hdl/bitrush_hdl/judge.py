@@ -43,8 +43,11 @@ class Judge(wiring.Component):
         p, now, verdict = self._parameters, self.standing, self.verdicts.payload
         m.d.comb += verdict.blocks.eq(self.blocks)
 
-        concluding, reporting, announcing = Signal(), Signal(), Signal(init=1)
-        decided, outcome = Signal(), Signal.like(verdict.outcome)
+        concluding = Signal()
+        reporting = Signal()
+        announcing = Signal(init=1)
+        decided = Signal()
+        outcome = Signal.like(verdict.outcome)
         m.d.sync += concluding.eq(now.valid & (now.direction == p.directions - 1))
 
         def report(what: Outcome, alarm: int | None = None) -> None:
@@ -100,7 +103,10 @@ class Judge(wiring.Component):
         fields = list(verdict.shape().members.items())[2:]
         peak = Signal(data.StructLayout(dict(fields)), reset_less=True)
         m.d.comb += [verdict[name].eq(peak[name]) for name, _ in fields]
-        high, low, capped, active = Signal(), Signal(), Signal(), Signal()
+        high = Signal()
+        low = Signal()
+        capped = Signal()
+        active = Signal()
         previous = Signal.like(now.statistic)
         follows_peak = Signal()
         first = registered(m, now.direction == 0, "first")
