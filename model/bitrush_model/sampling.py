@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bitrush_model.errors import InputError
-from bitrush_model.signs import Signs, regroup
+from bitrush_model.signs import WORD, Signs, regroup
 
 # Rates are often written to six or seven digits.
 RATE_TOLERANCE = 1e-6
@@ -50,13 +51,21 @@ class Sampling:
             yield from chunks
             return
         for signs in regroup(chunks, self.decimation):
-            rows = self._phase(signs, 0)
+            rows = self._every(signs, 0)
             if self.real_if:
-                rows = np.concatenate([rows, ~self._phase(signs, 1)])
-            yield Signs.pack(rows)
+                rows = np.concatenate([rows, ~self._every(signs, 1)])
+            yield Signs.from_octets(rows, signs.length // self.decimation)
 
-    def _phase(self, signs: Signs, phase: int) -> np.ndarray:
-        if self.decimation % 8:
-            return np.ascontiguousarray(signs.unpack()[:, phase :: self.decimation])
-        octets = np.ascontiguousarray(signs.words).view(np.uint8)
-        return octets[:, : signs.length // 8 : self.decimation // 8] & (1 << phase) != 0
+    def _every(self, signs: Signs, phase: int) -> NDArray[np.uint8]:
+        """Sample `phase` of each period, packed into bytes."""
+        step = self.decimation
+        if step not in (2, 4, 8):
+            return np.packbits(signs.unpack()[:, phase::step], axis=1, bitorder="little")
+        # Runs of wanted bits close up in pairs, until one run is left at the bottom of each word.
+        words, run = signs.words >> np.uint64(phase), 1
+        while True:
+            words &= np.uint64(sum((1 << run) - 1 << at for at in range(0, WORD, run * step)))
+            if run * step == WORD:
+                return words.astype(f"<u{run // 8}", order="C").view(np.uint8)
+            words |= words >> np.uint64(run * (step - 1))
+            run *= 2

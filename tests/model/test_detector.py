@@ -86,7 +86,11 @@ def test_packed_detector_follows_the_plain_rules(antennas, block, scans):
 
 
 @seeded
-@given(cuts, st.booleans(), st.sampled_from([(False, 1), (False, 3), (True, 4), (True, 8)]))
+@given(
+    cuts,
+    st.booleans(),
+    st.sampled_from([(False, 1), (False, 2), (False, 3), (True, 4), (True, 8), (True, 12)]),
+)
 def test_any_split_into_chunks_gives_the_same_verdicts(at, scans, mode):
     real_if, decimation = mode
     positive = coin_flips(3 if real_if else 6, 3000)
