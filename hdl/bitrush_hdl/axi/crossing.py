@@ -68,10 +68,13 @@ class Crossing(wiring.Component):
         wiring.connect(m, queue.r_stream, wiring.flipped(self.snapshots))
 
         # The reset goes to the stream's side and comes back through the queue as `r_rst`.
-        resetting, awake, live = Signal(init=1), Signal(), Signal()
+        resetting = Signal(init=1)
+        awake = Signal()
+        live = Signal()
         m.d.sync += [resetting.eq(0), awake.eq(~resetting & ~queue.r_rst), live.eq(self.live)]
         m.submodules.reset_cdc = ResetSynchronizer(resetting, domain="sample")
-        awake_there, live_there = Signal(), Signal()
+        awake_there = Signal()
+        live_there = Signal()
         m.submodules.awake_cdc = FFSynchronizer(
             awake, awake_there, o_domain="sample", reset_less=False
         )
@@ -82,7 +85,8 @@ class Crossing(wiring.Component):
             queue.w_en.eq(axis.tvalid & axis.tready),
             queue.w_data.eq(axis.tdata),
         ]
-        slipped, slipped_here = Signal(), Signal()
+        slipped = Signal()
+        slipped_here = Signal()
         with m.If(queue.w_en & ~queue.w_rdy):
             m.d.sample += slipped.eq(1)
         m.submodules.slipped_cdc = FFSynchronizer(slipped, slipped_here)

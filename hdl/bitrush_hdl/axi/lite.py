@@ -56,48 +56,37 @@ class LiteBridge(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         axi, bus = self.axi, self.bus
-        strobes, response = Signal.like(axi.wstrb), Signal.like(axi.bresp)
+        strobes = Signal.like(axi.wstrb)
+        response = Signal.like(axi.bresp)
         readable, writable = self._decode(m)
         m.d.comb += [axi.bresp.eq(response), axi.rresp.eq(response), axi.wready.eq(axi.awready)]
 
-        def answer(with_response: Value | int) -> None:
+        # An access goes through four steps, and each has a flag of its own.
+        accepting, deciding = axi.awready | axi.arready, Signal()
+        answering = axi.bvalid | axi.rvalid
+        m.d.sync += [axi.awready.eq(0), axi.arready.eq(0), deciding.eq(accepting)]
+        with m.If(~(accepting | deciding | bus.valid | answering)):
+            writing = axi.awvalid & axi.wvalid & ~(axi.arvalid & bus.write)
             m.d.sync += [
-                response.eq(with_response),
-                axi.bvalid.eq(bus.write),
-                axi.rvalid.eq(~bus.write),
+                bus.address.eq(Mux(writing, axi.awaddr, axi.araddr)[-ADDRESS_BITS:]),
+                bus.write_data.eq(axi.wdata),
+                strobes.eq(axi.wstrb),
+                axi.awready.eq(writing),
+                axi.arready.eq(axi.arvalid & ~writing),
             ]
-            m.next = "answer"
+            with m.If(writing | axi.arvalid):
+                m.d.sync += bus.write.eq(writing)
+        with m.If((axi.bvalid & axi.bready) | (axi.rvalid & axi.rready)):
+            m.d.sync += [axi.bvalid.eq(0), axi.rvalid.eq(0)]
 
-        with m.FSM():
-            with m.State("idle"):
-                writing = axi.awvalid & axi.wvalid & ~(axi.arvalid & bus.write)
-                m.d.sync += [
-                    bus.address.eq(Mux(writing, axi.awaddr, axi.araddr)[-ADDRESS_BITS:]),
-                    bus.write_data.eq(axi.wdata),
-                    strobes.eq(axi.wstrb),
-                ]
-                with m.If(writing | axi.arvalid):
-                    m.d.sync += [
-                        bus.write.eq(writing),
-                        axi.awready.eq(writing),
-                        axi.arready.eq(~writing),
-                    ]
-                    m.next = "accept"
-            with m.State("accept"):
-                m.d.sync += [axi.awready.eq(0), axi.arready.eq(0), axi.rdata.eq(0)]
-                m.next = "decide"
-            with m.State("decide"):
-                with m.If(Mux(bus.write, writable & strobes.all(), readable)):
-                    m.d.sync += bus.valid.eq(1)
-                    m.next = "access"
-                with m.Else():
-                    answer(Mux(bus.write & (strobes == 0), OKAY, SLVERR))
-            with m.State("access"), m.If(bus.ready):
-                m.d.sync += [bus.valid.eq(0), axi.rdata.eq(Mux(bus.write, 0, bus.read_data))]
-                answer(OKAY)
-            with m.State("answer"), m.If(Mux(bus.write, axi.bready, axi.rready)):
-                m.d.sync += [axi.bvalid.eq(0), axi.rvalid.eq(0)]
-                m.next = "idle"
+        answer = [axi.bvalid.eq(bus.write), axi.rvalid.eq(~bus.write)]
+        with m.If(deciding & Mux(bus.write, writable & strobes.all(), readable)):
+            m.d.sync += bus.valid.eq(1)
+        with m.Elif(deciding):
+            harmless = bus.write & (strobes == 0)
+            m.d.sync += [response.eq(Mux(harmless, OKAY, SLVERR)), axi.rdata.eq(0), *answer]
+        with m.If(bus.valid & bus.ready):
+            m.d.sync += [bus.valid.eq(0), response.eq(OKAY), axi.rdata.eq(bus.read_data), *answer]
         return m
 
     def _decode(self, m: Module) -> tuple[Value, Value]:

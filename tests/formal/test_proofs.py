@@ -1,0 +1,99 @@
+"""Each proof holds for ever, and fails on a fault that it should find."""
+
+import numpy as np
+import pytest
+from amaranth import Mux
+
+from bitrush_hdl.parameters import CoreParameters
+from bitrush_model.bank import Bank
+from bitrush_verification.formal import sby
+from bitrush_verification.formal.buses import event_stream, register_port
+from bitrush_verification.formal.core import CoreProof
+
+SIZE = {"antennas": 2, "block": 8, "weight_bits": 2, "limit_bits": 7, "count_bits": 5}
+SCANNING = {"directions": 2, "groups": 2}
+# The proofs cover every design that the bus can load. These only bring faults out soon.
+TEST = Bank(2, np.full((1, 6), -2), np.array([63]), -64, 63, 8)
+SCAN = Bank(2, np.full((2, 6), -2), np.array([-64, -64]), 0, 63, 8, ceiling=63)
+
+
+class OneBitShort(CoreParameters):
+    @property
+    def statistic_bits(self):
+        return super().statistic_bits - 1
+
+
+def core_proof(bank, *properties, kind=CoreParameters):
+    proof = CoreProof(kind(**SIZE, **(SCANNING if bank.scans else {})), bank)
+    for add in properties:
+        add(proof)
+    return proof
+
+
+def failures(proof, depth, folder, live=0):
+    """What fails while snapshots come as fast as they can, with no bus traffic and no reset."""
+    core = proof.core
+    ties = (core.bus.valid, 0), (core.snapshots.valid, 1), (core.live, live), (proof.reset, 0)
+    for port, value in ties:
+        proof.tie(port, value)
+    result = sby.run(proof, "bmc", depth, folder)
+    assert result.status == "FAIL", result.log
+    return result.failed
+
+
+def assert_proved(proof, depth, folder):
+    result = sby.run(proof, "prove", depth, folder)
+    assert result.status == "PASS" and "proof by k-induction" in result.log, result.log
+
+
+@pytest.mark.parametrize(("bank", "depth"), [(TEST, 16), (SCAN, 19)], ids=["test", "scan"])
+def test_the_statistic_never_overflows_and_verdicts_wait(bank, depth, tmp_path):
+    assert_proved(core_proof(bank, CoreProof.arithmetic, CoreProof.handshake), depth, tmp_path)
+
+
+def test_a_block_is_intact_or_flagged_as_lost(tmp_path):
+    assert_proved(core_proof(TEST, CoreProof.overruns), 10, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("make", "situations"),
+    [(event_stream, {"last_word_waits"}), (register_port, {"write_is_refused", "read_data_waits"})],
+)
+def test_the_axi_ports_keep_their_rules_with_a_partner_that_does(make, situations, tmp_path):
+    proof = make(CoreParameters(**SIZE, **SCANNING))
+    assert_proved(proof, 4, tmp_path)
+    result = sby.run(make(CoreParameters(**SIZE, **SCANNING)), "cover", 16, tmp_path)
+    assert (result.status, result.reached) == ("PASS", situations), result.log
+
+
+@pytest.mark.parametrize(
+    ("bank", "depth", "failing"),
+    [(TEST, 50, "step_is_exact"), (SCAN, 100, "statistic_is_exact")],
+    ids=["test", "scan"],
+)
+def test_a_statistic_that_is_one_bit_short_is_found(bank, depth, failing, tmp_path):
+    proof = core_proof(bank, CoreProof.arithmetic, kind=OneBitShort)
+    proof.tie(proof.core.verdicts.ready, 1)
+    if bank.scans:
+        proof.plant("weigher", "sync", proof["weigher.sums__half"].eq(proof.p.swing // 2))
+    assert failing in failures(proof, depth, tmp_path)
+
+
+def test_a_verdict_that_does_not_wait_is_found(tmp_path):
+    proof = core_proof(TEST, CoreProof.handshake)
+    proof.plant("judge", "sync", proof["judge.announcing"].eq(~proof["judge.reporting"]))
+    assert failures(proof, 50, tmp_path) == {"verdict_waits"}
+
+
+def test_a_loss_without_its_flag_is_found(tmp_path):
+    proof = core_proof(TEST, CoreProof.overruns)
+    overrun = proof.core.overrun
+    proof.plant("", "sync", overrun.eq(Mux(proof.core.idle, 0, overrun | proof.core.intake.lost)))
+    assert failures(proof, 20, tmp_path, live=1) == {"loss_is_flagged"}
+
+
+def test_a_damaged_block_that_is_kept_is_found(tmp_path):
+    proof = core_proof(TEST, CoreProof.overruns)
+    proof.plant("intake", "sync", proof["intake.spoiled"].eq(0))
+    failed = failures(proof, 20, tmp_path, live=1)
+    assert failed and all(name.startswith("kept_block_is_intact") for name in failed)

@@ -1,0 +1,1 @@
+"""Properties of the gateware, and their proof with SymbiYosys."""
