@@ -2,6 +2,7 @@
 
 import json
 import re
+import signal
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -42,6 +43,7 @@ _CELLS = {
     "ICESTORM_DSP": "multipliers",
     "MULT18X18D": "multipliers",
 }
+_MEMORY_FAULTS = {s for s in signal.Signals if s.name in ("SIGBUS", "SIGSEGV", "SIGILL")}
 _USE_LINE = re.compile(r"^Info:\s+(\w+):\s+(\d+)/\s*(\d+)\s+\d+%", re.MULTILINE)
 
 
@@ -111,15 +113,22 @@ def run_tool(name: str, arguments: Sequence[str], folder: Path) -> str:
     """
     entry = f"run_{name.replace('-', '_')}"
     script = f"import sys, {_PACKAGES[name]} as tool; sys.exit(tool.{entry}(sys.argv[1:]))"
-    result = subprocess.run(
-        [sys.executable, "-P", "-c", script, *arguments],
-        cwd=folder,
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-        errors="replace",
-    )
+    for _ in range(2):
+        result = subprocess.run(
+            [sys.executable, "-P", "-c", script, *arguments],
+            cwd=folder,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+        )
+        # YoWASP maps its compiled code from a cache file, which the first run of the same tool in
+        # another process writes in place. That ends this one with a memory fault.
+        if -result.returncode not in _MEMORY_FAULTS:
+            break
+    if result.returncode < 0:
+        raise ToolError(f"{name} was ended by a signal: {signal.strsignal(-result.returncode)}")
     if result.returncode:
         raise _failure(name, result.stdout)
     return result.stdout

@@ -1,7 +1,10 @@
 import re
+import signal
+import subprocess
 
 import pytest
 
+from bitrush_boards import toolchain
 from bitrush_boards.bitstream import TooSlow, checked_timing
 from bitrush_boards.catalog import NAMES, find_board
 from bitrush_boards.planning import plans
@@ -70,3 +73,15 @@ def test_nextpnrs_table_of_use_explains_its_failure():
     error = _failure("nextpnr-ice40", log)
     assert isinstance(error, TooLarge)
     assert str(error) == "The design needs 37 block RAMs, and the device has 32"
+
+
+def test_a_tool_is_run_once_more_after_a_memory_fault(monkeypatch, tmp_path):
+    statuses = iter([-signal.SIGBUS, 0, -signal.SIGBUS, -signal.SIGBUS])
+
+    def run(command, **_):
+        return subprocess.CompletedProcess(command, next(statuses), "done")
+
+    monkeypatch.setattr(subprocess, "run", run)
+    assert toolchain.run_tool("yosys", [], tmp_path) == "done"
+    with pytest.raises(ToolError, match="yosys was ended by a signal: Bus error"):
+        toolchain.run_tool("yosys", [], tmp_path)
