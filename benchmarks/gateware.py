@@ -1,7 +1,7 @@
 """Place and route bare cores, and tabulate their logic, RAM, clock and throughput.
 
 python benchmarks/gateware.py            the two cores that have targets
-python benchmarks/gateware.py --table    the whole table, which takes about a quarter of an hour
+python benchmarks/gateware.py --table    the whole table, which takes about ten minutes
 """
 
 import argparse
@@ -13,7 +13,7 @@ from amaranth import Cat, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from bitrush_boards.toolchain import TooLarge, place_and_route
+from bitrush_boards.toolchain import ToolError, place_and_route
 from bitrush_hdl.core import Core
 from bitrush_hdl.parameters import CoreParameters
 
@@ -28,13 +28,11 @@ TABLE = [
     ("hx8k", CoreParameters(16, count_bits=20, **LINE_SCAN)),
     ("ecp5-25f", CoreParameters(16)),
     ("ecp5-25f", CoreParameters(24)),
-    ("ecp5-25f", CoreParameters(32, block=64, lanes=2)),
-    ("ecp5-25f", CoreParameters(64, block=256, lanes=8, count_bits=18)),
     ("ecp5-25f", CoreParameters(16, block=128, lanes=4)),
     ("ecp5-25f", CoreParameters(16, block=256, lanes=8)),
     FAST,
     ("ecp5-25f", CoreParameters(16, **LINE_SCAN)),
-    ("ecp5-25f", CoreParameters(16, block=128, lanes=2, directions=64, groups=240, multipliers=4)),
+    ("ecp5-25f", CoreParameters(16, block=128, lanes=2, directions=64, groups=240, multipliers=8)),
 ]
 # What the placer is asked for, which is about what the devices reach.
 CLOCKS_HZ = {"hx8k": 100e6, "ecp5-25f": 125e6}
@@ -101,8 +99,11 @@ def main() -> None:
     for core in TABLE if args.table else [SMALL, FAST]:
         try:
             results[core] = measure(*core, args.seed)
-        except TooLarge as error:
-            print(f"| {core[0]} | {core[1].antennas} | {core[1].block} | {error} |", flush=True)
+        except ToolError as error:
+            if core in (SMALL, FAST):
+                raise
+            device, p = core
+            print(f"| {device} | {p.antennas} | {p.block} | {p.lanes} | {error} |", flush=True)
     cells, fmax_mhz, _ = results[SMALL]
     print(f"\nHX8K, 16 antennas: {cells} logic cells (aim: at most 1500)")
     print(f"HX8K, 16 antennas: {fmax_mhz:.1f} MHz (aim: at least 90)")

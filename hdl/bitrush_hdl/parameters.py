@@ -198,6 +198,9 @@ class CoreParameters:
     def gather(self) -> int:
         """Snapshots that enter the block buffer together, which takes a cycle a comparator."""
         needed = self._gather_cycles * self.block / self.cycles_per_block
+        if self.lanes > 1:
+            # Most block RAMs have only four write enables, so a word in many parts wastes them.
+            needed = max(needed, self.word / 16)
         return next((n for n in (2**k for k in range(_log2(self.word))) if n >= needed), self.word)
 
     @property
