@@ -6,6 +6,8 @@ from contextlib import ExitStack
 from itertools import tee
 from typing import NamedTuple
 
+from threadpoolctl import ThreadpoolController
+
 from bitrush.design_file import as_design
 from bitrush.extras import require
 from bitrush.output import PathLike, whole_file
@@ -77,7 +79,7 @@ class _BankRun:
         self, reader: SnapshotReader, design: Design, bank: Bank, trace: Trace | None
     ) -> None:
         self._reader, self._design, self._bank, self._trace = reader, design, bank, trace
-        self._detector = Detector(bank)
+        self._detector, self._blas = Detector(bank), ThreadpoolController()
         self._health: deque[Health] = deque()
 
     def events(self, engine: Engine) -> Iterator[Event]:
@@ -102,7 +104,9 @@ class _BankRun:
             yield screen.finish()[0]
 
     def _feed(self, snapshots: Signs) -> list[Verdict]:
-        return self._detector.feed(snapshots, None if self._trace is None else self._trace.add)
+        # The products are small, and BLAS's spinning threads would take the reader's core.
+        with self._blas.limit(limits=1):
+            return self._detector.feed(snapshots, None if self._trace is None else self._trace.add)
 
     def _model(self) -> Iterator[Verdict | int]:
         """Verdicts, and between them the number of blocks that can bring no further one."""
