@@ -23,6 +23,7 @@ class Board:
     platform: Callable[[], Platform]
     # For the core, slowest first: multiples of the oscillator, and near one of the baud rate.
     clocks_hz: tuple[float, ...]
+    ram_bits: int  # in all block RAMs that can be preloaded
     sample_clock: Pin
     comparators: tuple[Pin, ...]  # taken in this order, as far as they are needed
     alarm: Pin

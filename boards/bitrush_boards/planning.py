@@ -20,6 +20,16 @@ def check_pins(board: Board, antennas: int, sampling: Sampling) -> None:
         )
 
 
+def check_weights(board: Board, core: CoreParameters) -> None:
+    """Refuse weights that exceed the block RAM, which synthesis would take long to find out."""
+    bits = 2 * core.weights * core.weight_bits  # the design in use and its shadow
+    if bits > board.ram_bits:
+        raise InputError(
+            f"The weights need {bits / 1e3:.0f} kbit of block RAM, and the {board.title} has "
+            f"{board.ram_bits / 1e3:.0f}; design with fewer directions or a narrower field of view"
+        )
+
+
 def lean(parameters: InstrumentParameters, blind: bool) -> InstrumentParameters:
     """The same instrument with less block RAM: shorter frames and a shorter event queue.
 
@@ -44,6 +54,7 @@ def plans(
     """
     snapshot_rate_hz = sample_rate_hz / sampling.decimation
     base = smallest(block)
+    check_weights(board, base)
     nearest_first = sorted(BLOCKS, key=lambda n: (max(n / block, block / n), -n))
     offered: list[CoreParameters] = []
     for length in nearest_first:

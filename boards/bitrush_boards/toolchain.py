@@ -130,7 +130,10 @@ def run_tool(name: str, arguments: Sequence[str], folder: Path) -> str:
     if result.returncode < 0:
         raise ToolError(f"{name} was ended by a signal: {signal.strsignal(-result.returncode)}")
     if result.returncode:
-        raise _failure(name, result.stdout)
+        # With -q, Yosys tells of a failed assertion only in its log.
+        log = folder / arguments[arguments.index("-l") + 1] if "-l" in arguments else None
+        logged = log.read_text(errors="replace") if log and log.is_file() else ""
+        raise _failure(name, logged + result.stdout)
     return result.stdout
 
 

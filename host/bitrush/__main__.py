@@ -2,6 +2,6 @@
 
 import sys
 
-from bitrush.cli import main
+from bitrush.cli import program
 
-sys.exit(main())
+sys.exit(program())

@@ -1,6 +1,7 @@
 """The command line: parsing, dispatch and exit status."""
 
 import argparse
+import gc
 import os
 import re
 import signal
@@ -106,3 +107,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         return INTERRUPTED
     finally:
         signal.signal(signal.SIGTERM, previous)
+
+
+def program() -> int:
+    """`main` in a process of its own."""
+    # Numba and SciPy load many long-lived objects, and collecting among them as they load and
+    # again at exit takes a quarter of a short run.
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    return status

@@ -120,6 +120,7 @@ def test_a_failed_programmer_leaves_the_bitstream(bitrush, design_for, toolchain
     [
         ({"sensors": 11}, [], "need 22 comparator pins, and the iCEBreaker (iCE40 UP5K) has 21"),
         ({"sensors": 4, "sample_rate_hz": 1e8}, [], "keeps up with 1e+08 snapshots"),
+        ({"sensors": 9, "mode": "scan", "geometry": "circle"}, [], "kbit of block RAM"),
         ({"sensors": 4}, ["--real-if"], "needs its sample clock"),
         ({"sensors": 4}, ["--real-if", "--sample-clock=4.092MHz"], "needs 4, 8, 12"),
         ({"sensors": 4}, ["--sample-clock=3MHz"], "does not fit the design"),

@@ -18,6 +18,7 @@ BOARD = Board(
     title="iCE40-HX8K breakout board",
     platform=ICE40HX8KBEVNPlatform,
     clocks_hz=(48e6, 60e6, 72e6),
+    ram_bits=32 * 4096,
     sample_clock=_CLOCK,
     comparators=_header(2, *(pin for pin in _SIGNALS if pin != 25))
     + _header(3, *_SIGNALS, 3, 4, 5, 6),

@@ -18,6 +18,7 @@ BOARD = Board(
     title="iCEBreaker (iCE40 UP5K)",
     platform=ICEBreakerPlatform,
     clocks_hz=(24e6, 36e6),
+    ram_bits=30 * 4096,
     sample_clock=_CLOCK,
     comparators=_pmod("1A", *_SIGNALS) + _pmod("1B", *_SIGNALS) + _pmod("2", 1, 2, 3, 4, 10),
     alarm=_ALARM,

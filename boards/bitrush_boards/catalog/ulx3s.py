@@ -20,6 +20,7 @@ BOARD = Board(
     title="ULX3S (ECP5 25F)",
     platform=ULX3S_25F_Platform,
     clocks_hz=(75e6, 100e6),
+    ram_bits=56 * 18432,
     sample_clock=_CLOCK,
     # Pairs 11 to 13 also go to the ESP32, which can drive all but 13.
     comparators=(*_pairs(*range(14, 28), *range(2, 11), 13), _SPARE),

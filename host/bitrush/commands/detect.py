@@ -1,6 +1,7 @@
 """`bitrush detect`."""
 
 import argparse
+import sys
 from contextlib import ExitStack
 
 from bitrush.commands.recording_arguments import add_recording_arguments, recording_from
@@ -47,6 +48,8 @@ def run(args: argparse.Namespace) -> None:
         refuse_overwrite(path, args.design, *recording.paths)
         require_writable(path)
 
+    # Flushing each line would take a third of the time, so it is for pipes and terminals only.
+    show = print_result if recording.samples is None or sys.stderr.isatty() else print
     trace, kept = Trace(), []
     engine = Engine(args.engine, args.simulator, args.waveform)
     with ExitStack() as stack:
@@ -56,9 +59,10 @@ def run(args: argparse.Namespace) -> None:
 
             figure = stack.enter_context(figure_file(args.plot))
         for event in traced_events(recording, design, engine, trace if args.plot else None):
-            print_result(event_line(event, args.json))
+            show(event_line(event, args.json))
             if outputs:
                 kept.append(event)
+        sys.stdout.flush()
         if args.plot:
             draw_detection(figure, recording, design, trace, kept)
     if args.csv:
