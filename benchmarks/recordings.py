@@ -1,7 +1,7 @@
 """Pair counts beside TART's own correlator, and `bitrush detect` from file to events.
 
-    pip install --no-deps --target /tmp/tart tart requests urllib3 idna certifi charset_normalizer
-    PYTHONPATH=/tmp/tart python benchmarks/recordings.py --tart mg-tana-raw.hdf
+    pip install --no-deps --target tart tart requests urllib3 idna certifi charset_normalizer
+    PYTHONPATH=tart python benchmarks/recordings.py --tart mg-tana-raw.hdf
 
 Without `--tart` only `detect` is measured. It needs 2.4 GB of temporary files.
 """
