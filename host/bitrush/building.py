@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from bitrush.design_file import as_design, save_design
 from bitrush.extras import require
 from bitrush.output import PathLike, whole_folder
-from bitrush.progress import progress
+from bitrush.progress import elapsed
 from bitrush_boards.bitstream import NAME, Bitstream, TooSlow, make_bitstream
 from bitrush_boards.catalog import find_board
 from bitrush_boards.planning import check_pins, lean, plans
@@ -143,7 +143,7 @@ def _fit(
 
     failures: list[str] = []
     short_of_room = False
-    with progress(f"building for the {board.title}", None, "attempts") as advance:
+    with elapsed(f"building for the {board.title}"):
         for plan in plans(board, sampling, sample_rate_hz, block, smallest):
             used = design_for(plan.core.block)
             try:
@@ -159,5 +159,4 @@ def _fit(
                 )
             if len(failures) == _ATTEMPTS:
                 break
-            advance(1)
     raise InputError(f"The design does not fit the {board.title}. {'. '.join(failures)}")

@@ -2,8 +2,9 @@
 
 from bitrush.design_file import as_design
 from bitrush.output import PathLike
-from bitrush.progress import progress
+from bitrush.progress import elapsed, progress
 from bitrush.scenario_file import load_scenario
+from bitrush_model.background import Background
 from bitrush_model.design import Design
 from bitrush_model.designer import make_design
 from bitrush_model.errors import InputError
@@ -18,9 +19,12 @@ def as_scenario(scenario: Scenario | PathLike) -> Scenario:
 def design(scenario: Scenario | PathLike, *, background: Design | PathLike | None = None) -> Design:
     """The design for a scenario or a TOML file. `background` is a design that `learn` made."""
     scenario = as_scenario(scenario)
-    if background is None:
-        return make_design(scenario)
-    site = as_design(background)
+    learned = None if background is None else _learned(as_design(background), scenario)
+    with elapsed("design"):
+        return make_design(scenario, learned)
+
+
+def _learned(site: Design, scenario: Scenario) -> Background:
     if site.background is None:
         raise InputError("The background must be a design that `bitrush learn` made")
     if site.scenario.sample_rate_hz != scenario.sample_rate_hz:
@@ -28,7 +32,7 @@ def design(scenario: Scenario | PathLike, *, background: Design | PathLike | Non
             f"The background holds for {site.scenario.sample_rate_hz:.10g} snapshots a second, "
             f"not for {scenario.sample_rate_hz:.10g}"
         )
-    return make_design(scenario, site.background)
+    return site.background
 
 
 def size(scenario: Scenario | PathLike, latency_s: float) -> Design:

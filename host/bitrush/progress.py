@@ -4,26 +4,42 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import count
+from threading import Event, Thread
+from typing import Any
 
 from tqdm import tqdm
 
+# Units that come in millions, and are shown as such.
+_MANY = ("samples", "snapshots")
 
-def _bar(label: str, total: float | None, unit: str) -> tqdm:
-    return tqdm(
-        desc=label,
-        total=total,
-        unit=f" {unit}",
-        unit_scale=True,
-        delay=1,
-        leave=False,
-        disable=None,
-    )
+
+def _bar(label: str, **options: Any) -> tqdm:
+    return tqdm(desc=label, delay=1, leave=False, disable=None, **options)
+
+
+@contextmanager
+def elapsed(label: str) -> Iterator[None]:
+    """Show the time taken so far, for work that cannot say how far it has got."""
+    done = Event()
+    with _bar(label, bar_format="{desc}: {elapsed}") as bar:
+
+        def tick() -> None:
+            while not done.wait(0.5):
+                bar.update()
+
+        ticker = Thread(target=tick, daemon=True)
+        ticker.start()
+        try:
+            yield
+        finally:
+            done.set()
+            ticker.join()
 
 
 @contextmanager
 def progress(label: str, total: float | None, unit: str) -> Iterator[Callable[[float], object]]:
     """A function to call with each amount of work done. Short work shows nothing."""
-    with _bar(label, total, unit) as bar:
+    with _bar(label, total=total, unit=f" {unit}", unit_scale=unit in _MANY) as bar:
         yield bar.update
 
 
@@ -31,7 +47,7 @@ def progress(label: str, total: float | None, unit: str) -> Iterator[Callable[[f
 def parts_progress(label: str) -> Iterator[Callable[[int, int], None]]:
     """For work in parts: a function to call with the jobs done, from 1, and the part's jobs."""
     parts = count(1)
-    with _bar(label, None, "jobs") as bar:
+    with _bar(label, unit=" jobs") as bar:
 
         def show(done: int, total: int) -> None:
             if done == 1:
