@@ -1,7 +1,7 @@
 """Simulated recordings."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from bitrush.design_file import as_design
 from bitrush.output import PathLike
-from bitrush.progress import progress
+from bitrush.progress import with_progress
 from bitrush.recordings.sigmf_writer import write_sigmf
 from bitrush_model.design import Design
 from bitrush_model.errors import InputError
@@ -43,13 +43,6 @@ def _on_carrier(snapshots: Signs) -> Signs:
     i, q = np.split(snapshots.unpack(), 2)
     samples = np.stack([i, ~q, ~i, q] * (_REAL_IF_PERIOD // 4), axis=-1)
     return Signs.pack(samples.reshape(len(i), -1))
-
-
-def _with_progress(chunks: Iterable[Signs], snapshots: int) -> Iterator[Signs]:
-    with progress("generate", snapshots, "snapshots") as advance:
-        for chunk in chunks:
-            yield chunk
-            advance(chunk.length)
 
 
 def generate(
@@ -89,7 +82,9 @@ def generate(
         label = f"{source.waveform} at {source.snr_db:g} dB from {source.angle_deg:g} deg"
         span = {"core:sample_start": start * period, "core:sample_count": (stop - start) * period}
         annotations.append({**span, "core:label": label})
-    chunks = _with_progress(simulate(scenario, sources, snapshots, seed), snapshots)
+    chunks = with_progress(
+        simulate(scenario, sources, snapshots, seed), "generate", snapshots, "snapshots"
+    )
     return write_sigmf(
         path,
         map(_on_carrier, chunks) if real_if else chunks,

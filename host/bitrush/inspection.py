@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bitrush.framing import natural_rate_hz
 from bitrush.output import PathLike
-from bitrush.progress import progress
+from bitrush.progress import with_progress
 from bitrush.recordings import Recording
 from bitrush.snapshots import as_recording
 from bitrush_model.background import Background
@@ -131,7 +131,8 @@ def inspect(recording: Recording | PathLike) -> Inspection:
     stored, spectra = _Counts(antennas * (1 if recording.real else 2)), _Spectra(recording.real)
     sampled = _Counts(2 * antennas) if recording.real else stored
 
-    snapshots = stored.of(spectra.of(_with_progress(recording)))
+    chunks = with_progress(recording.chunks(), "reading", recording.samples)
+    snapshots = stored.of(spectra.of(chunks))
     if recording.real:
         snapshots = sampled.of(sampling.snapshots(snapshots))
     health = tuple(map(recording.renumber, health_events(snapshots, timebase)))
@@ -149,10 +150,3 @@ def inspect(recording: Recording | PathLike) -> Inspection:
         health,
         sampled.length >= FRAME,
     )
-
-
-def _with_progress(recording: Recording) -> Iterator[Signs]:
-    with progress("reading", recording.samples, "samples") as advance:
-        for signs in recording.chunks():
-            advance(signs.length)
-            yield signs

@@ -1,7 +1,7 @@
 """Progress of long work, on standard error when that is a terminal."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import count
 from threading import Event, Thread
@@ -9,8 +9,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-# Units that come in millions, and are shown as such.
-_MANY = ("samples", "snapshots")
+from bitrush_model.signs import Signs
 
 
 def _bar(label: str, **options: Any) -> tqdm:
@@ -39,8 +38,18 @@ def elapsed(label: str) -> Iterator[None]:
 @contextmanager
 def progress(label: str, total: float | None, unit: str) -> Iterator[Callable[[float], object]]:
     """A function to call with each amount of work done. Short work shows nothing."""
-    with _bar(label, total=total, unit=f" {unit}", unit_scale=unit in _MANY) as bar:
+    with _bar(label, total=total, unit=f" {unit}") as bar:
         yield bar.update
+
+
+def with_progress(
+    chunks: Iterable[Signs], label: str, total: int | None, unit: str = "samples"
+) -> Iterator[Signs]:
+    """The same chunks, counted as they pass."""
+    with _bar(label, total=total, unit=f" {unit}", unit_scale=True) as bar:
+        for chunk in chunks:
+            yield chunk
+            bar.update(chunk.length)
 
 
 @contextmanager

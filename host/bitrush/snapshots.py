@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from bitrush.output import PathLike
-from bitrush.progress import progress
+from bitrush.progress import with_progress
 from bitrush.recordings import Recording, open_recording
 from bitrush_model.errors import InputError
 from bitrush_model.events import Summary, Timebase
@@ -31,11 +31,9 @@ class SnapshotReader:
         self._recording, self._samples = recording, 0
 
     def samples(self) -> Iterator[Signs]:
-        with progress("reading", self._recording.samples, "samples") as advance:
-            for chunk in self._recording.chunks():
-                self._samples += chunk.length
-                yield chunk
-                advance(chunk.length)
+        for chunk in with_progress(self._recording.chunks(), "reading", self._recording.samples):
+            self._samples += chunk.length
+            yield chunk
 
     def snapshots(self) -> Iterator[Signs]:
         return self.sampling.snapshots(self.samples())
