@@ -1,4 +1,4 @@
-"""The blind monitor in simulation, and on TART's public recording.
+"""Blind designs with the host's second stage, in white noise and on TART's public recording.
 
     python benchmarks/blind.py [--tart mg-tana-raw.hdf]
 
@@ -21,14 +21,15 @@ from bitrush.presenting import event_line, table
 from bitrush.recordings import open_recording
 from bitrush.recordings.sigmf_writer import write_sigmf
 from bitrush_model.background import Background
-from bitrush_model.blind import BlindMonitor
 from bitrush_model.blind_design import design_blind
-from bitrush_model.blind_evaluation import count_false_alarms, measure_level
 from bitrush_model.blind_limits import BlindLimits
 from bitrush_model.design import Design
 from bitrush_model.events import Alarm, Event, Timebase
-from bitrush_model.frames import FRAME, frames_of
+from bitrush_model.frames import FRAME
+from bitrush_model.incident_trials import Bench
+from bitrush_model.pipeline import events_of
 from bitrush_model.scenario import Scenario
+from bitrush_model.signals import Source
 from bitrush_model.signs import Signs
 from bitrush_model.trials import Trials
 
@@ -41,7 +42,9 @@ def delays(trials: Trials) -> str:
     cases = [(None, -18, 400), (100, -18, 200), (20, -18, 200), (9, -18, 200)]
     for learned_ms, snr_db, runs in cases + [(None, level, 50) for level in (-15, -12, 0, 30)]:
         site = learned_ms and replace(Background.white(16), snapshots=2046 * learned_ms)
-        found = measure_level(design_blind(scenario, site), trials, snr_db, runs)
+        found = Bench(design_blind(scenario, site)).measure(
+            trials, Source(snr_db), runs, whole=True
+        )
         rows.append(
             [
                 f"learned from {learned_ms} ms" if learned_ms else "white",
@@ -61,7 +64,7 @@ def false_alarms(trials: Trials) -> str:
         site = learned_ms and replace(Background.white(16), snapshots=2046 * learned_ms)
         for interval_s, time_s in ((0.02, 10), (0.2, 30), (86400, 30)):
             design = design_blind(Scenario(mode="blind", false_alarm_interval_s=interval_s), site)
-            found = count_false_alarms(design, trials, time_s)
+            found = Bench(design).count_false_alarms(trials, Source(-24), time_s)
             name = f"learned from {learned_ms} ms" if learned_ms else "white"
             quiet_s, alarms = found["quiet_s"], found["alarms"]
             rows.append(
@@ -77,13 +80,13 @@ def long_noise() -> str:
         scenario = Scenario(
             mode="blind", sensors=antennas, snr0_db=-math.inf, false_alarm_interval_s=interval_s
         )
-        monitor = BlindMonitor(scenario, None, Timebase(scenario.sample_rate_hz))
+        design, timebase = design_blind(scenario), Timebase(scenario.sample_rate_hz)
         rng, size = np.random.SFC64(interval_s), 1 << 17
         chunks = (
             Signs(rng.random_raw((2 * antennas, size // 64)), size)
             for _ in range(round(time_s * scenario.sample_rate_hz / size))
         )
-        found = Counter(e.name for frames in frames_of(chunks) for e in monitor.feed(frames))
+        found = Counter(event.name for event in events_of(chunks, design, timebase))
         allowed = time_s // interval_s
         rows.append([antennas, f"{interval_s} s", time_s, found["alarm"], allowed, found["health"]])
     return table(rows)
@@ -154,7 +157,13 @@ def with_source(positive: NDArray, first: int, snr_db: float, waveform: str, see
 
 
 def jammed(
-    path: Path, design: Design, span: tuple[float, float], waveform: str, seed: int, snr_db: float
+    path: Path,
+    design: Design,
+    span: tuple[float, float],
+    waveform: str,
+    seed: int,
+    snr_db: float,
+    standalone: bool = False,
 ) -> list[Event]:
     """The events in a copy of that start and duration, with a source from `ONSET_S` on."""
     recording = open_recording(path, start_s=span[0], duration_s=span[1])
@@ -164,7 +173,7 @@ def jammed(
     with tempfile.TemporaryDirectory() as folder:
         facts = {"antennas": recording.antennas, "sample_rate_hz": rate_hz, "real": True}
         copy = write_sigmf(Path(folder, "copy"), [Signs.pack(positive)], **facts)
-        return list(bitrush.detect(copy, design))
+        return list(bitrush.detect(copy, design, standalone=standalone))
 
 
 def tart(path: Path) -> str:
@@ -179,19 +188,24 @@ def tart(path: Path) -> str:
         ]
     ]
     lines = []
-    for rate_hz in (4.092e6, 2.046e6):
+    for rate_hz, alone in ((4.092e6, False), (2.046e6, False), (2.046e6, True)):
         stretch = open_recording(path, start_s=LEARNED[0], duration_s=LEARNED[1])
         design = bitrush.learn(stretch, snapshot_rate_hz=rate_hz)
-        lines = lines or [event_line(event, False) for event in bitrush.detect(path, design)]
-        quiet = bitrush.detect(open_recording(path, start_s=QUIET[0], duration_s=QUIET[1]), design)
+        if alone or not lines:
+            lines += [event_line(e, False) for e in bitrush.detect(path, design, standalone=alone)]
+        quiet = bitrush.detect(
+            open_recording(path, start_s=QUIET[0], duration_s=QUIET[1]), design, standalone=alone
+        )
         alarms = sum(isinstance(event, Alarm) for event in quiet)
         for snr_db, waveform in ((-12, "noise"), (-12, "tone"), (-18, "noise")):
-            runs = [jammed(path, design, QUIET, waveform, seed, snr_db) for seed in range(20)]
+            runs = [
+                jammed(path, design, QUIET, waveform, seed, snr_db, alone) for seed in range(20)
+            ]
             firsts = [next((e for e in events if isinstance(e, Alarm)), None) for events in runs]
             waits = [1e3 * (alarm.time_s + QUIET[0] - ONSET_S) for alarm in firsts if alarm]
             source, caught = f"{snr_db} dB {waveform}", f"{len(waits)} of {len(runs)}"
             times = (f"{np.mean(waits):.2f}", f"{max(waits):.2f}")
-            rows.append([f"{rate_hz:.0f}", alarms, source, caught, *times])
+            rows.append([f"{rate_hz:.0f}{', alone' * alone}", alarms, source, caught, *times])
     return "\n".join([*lines, "", table(rows)])
 
 

@@ -23,6 +23,10 @@ BUILDS = [
     ("ulx3s", Scenario(sensors=24, sample_rate_hz=4.092e6, block=64), TART),
     ("ulx3s", Scenario(mode="scan"), {}),
     ("hx8k", Scenario(mode="scan"), {}),
+    ("icebreaker", Scenario(sensors=8, mode="blind", follow=True), {}),
+    ("hx8k", Scenario(mode="blind", follow=True), {}),
+    ("ulx3s", Scenario(sensors=24, mode="blind", follow=True), TART),
+    ("ulx3s", Scenario(mode="scan", follow=True), {}),
 ]
 
 
@@ -41,7 +45,7 @@ def main() -> int:
         if only not in (None, board):
             continue
         row = (
-            f"| `{board}` | {scenario.mode} | {scenario.sensors} "
+            f"| `{board}` | {scenario.mode}{', following' * scenario.follow} | {scenario.sensors} "
             f"| {'real IF' if options else 'I/Q'} | {scenario.sample_rate_hz / 1e6:g} "
         )
         try:

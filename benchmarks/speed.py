@@ -34,7 +34,6 @@ def design_times() -> str:
 
 def detector_speeds() -> str:
     bank = design(Scenario()).bank
-    assert bank is not None
     positive = np.random.default_rng(0).random((32, SNAPSHOTS), np.float32) < 0.5
     packed, signs = Signs.pack(positive), np.where(positive.T, 1, -1).astype(np.float32, order="C")
     matrix = pair_matrix(bank.weights[0], 32).astype(np.float32) / 2

@@ -23,6 +23,8 @@ BENCHES = {
     ],
     "scan": ["small_cores_pass_every_bench[3-antennas-scan]"],
     "words": ["small_cores_pass_every_bench[8-antennas]"],
+    "blind": ["small_cores_adapt_as_the_model_does[3-antennas-blind]"],
+    "following": ["small_cores_adapt_as_the_model_does[3-antennas-following]"],
     "sampler": ["samplers_cross_unrelated_clocks[real-if]"],
 }
 

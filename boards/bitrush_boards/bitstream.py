@@ -35,6 +35,7 @@ def make_bitstream(
         Top(board, parameters, bank),
         NAME,
         script_after_read=RELAX_COLLISIONS,
+        synth_opts=board.synthesis,
         nextpnr_opts=REPORT_OPTIONS,
         emit_src=False,
     )

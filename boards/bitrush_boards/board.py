@@ -33,3 +33,4 @@ class Board:
     attributes: Mapping[str, object]  # of every pin above
     pull_up: Mapping[str, object]
     programmer: str  # the board's name in openFPGALoader
+    synthesis: tuple[str, ...] = ()  # further options of Yosys's synthesis command

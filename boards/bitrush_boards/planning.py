@@ -30,13 +30,13 @@ def check_weights(board: Board, core: CoreParameters) -> None:
         )
 
 
-def lean(parameters: InstrumentParameters, blind: bool) -> InstrumentParameters:
+def lean(parameters: InstrumentParameters) -> InstrumentParameters:
     """The same instrument with less block RAM: shorter frames and a shorter event queue.
 
-    A blind monitor's frame must last while the one before is read. Health checks bear gaps.
+    The second stage's frame must last while the one before is read. Health checks bear gaps.
     """
     core = parameters.core
-    count_bits = max(16 if blind else 12, core.block.bit_length() + 1)
+    count_bits = max(16 if core.follows else 12, core.block.bit_length() + 1)
     return replace(parameters, core=replace(core, count_bits=count_bits), queue_words=256)
 
 

@@ -2,12 +2,13 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Signal, Value
+from amaranth import Cat, Const, Module, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out, connect, flipped
 
 from bitrush_hdl import registers
 from bitrush_hdl.accumulators import Accumulators
+from bitrush_hdl.adapter import Adapter
 from bitrush_hdl.bus import BusSignature, Target, serve, within
 from bitrush_hdl.correlator import Correlator
 from bitrush_hdl.folder import Folder
@@ -40,20 +41,24 @@ class Core(wiring.Component):
     or `COMMIT` is announced on `verdicts` as `Started`. `alarm` rises with H1 or ALARM and falls
     with H0, CLEAR or a restart. `preload` is the design at power-up; a reset keeps the design in
     use. `stalled` and `slipped`, from a `Sampler`, only show in `STATUS`.
+
+    A core that follows has two more ports. `learning` is high while there is no background to rely
+    on, and no alarm. `switched` restarts an adaptive design, for when the input is another one.
     """
 
     def __init__(self, parameters: CoreParameters, preload: Bank | None = None) -> None:
         self.parameters = p = parameters
         self._preloaded = preload is not None
         image = {} if preload is None else design_image(p, preload)
-        columns = {"limits": registers.limit_words(p), "terms": 1, "weights": p.multipliers}
+        columns = {"limits": registers.limit_words(p), "weights": p.multipliers}
         self._tables = {
-            name: Table(window, columns[name], image.get(name, ()))
+            name: Table(window, columns.get(name, 1), image.get(name, ()))
             for name, window in registers.windows(p).items()
-            if name in columns
+            if name != "frame"
         }
         self.intake, self.accumulators = Intake(p), Accumulators(p)
         self.statistics, self.judge = Statistics(p), Judge(p)
+        self.adapter = Adapter(p) if p.follows else None
         super().__init__(
             {
                 "snapshots": In(stream.Signature(p.comparators)),
@@ -66,6 +71,7 @@ class Core(wiring.Component):
                 "overrun": Out(1),
                 "idle": Out(1),
             }
+            | ({"switched": In(1), "learning": Out(1)} if p.follows else {})
         )
 
     def elaborate(self, platform: Any) -> Module:
@@ -82,6 +88,7 @@ class Core(wiring.Component):
             Status.ALARM: self.alarm,
             Status.STALLED: self.stalled,
             Status.SLIPPED: self.slipped,
+            Status.LEARNING: self.learning if self.parameters.follows else Const(0),
         }
         readable = registers.constants(self.parameters) | {
             Register.STATUS: Cat(status[flag] for flag in Status),
@@ -98,7 +105,6 @@ class Core(wiring.Component):
         m.submodules.intake = intake = self.intake
         m.submodules.correlator = correlator = Correlator(p)
         m.submodules.accumulators = accumulators = self.accumulators
-        m.submodules.weigher = weigher = Weigher(p)
         m.submodules.statistics = statistics = self.statistics
         m.submodules.judge = judge = self.judge
         for name, table in self._tables.items():
@@ -108,31 +114,66 @@ class Core(wiring.Component):
         for asking, answering in zip(correlator.ports, intake.ports, strict=True):
             connect(m, asking, answering)
         connect(m, correlator.counts, accumulators.counts)
-        if p.scans:
-            m.submodules.folder = folder = Folder(p)
-            connect(m, correlator.counts, folder.counts)
-            connect(m, folder.terms, self._tables["terms"].engine)
-            connect(m, folder.excesses, weigher.excesses)
-        else:
-            count = correlator.counts.payload
-            m.d.comb += [
-                weigher.excesses.valid.eq(count.pair),
-                weigher.excesses.values[0].eq(excess(p, count.count)),
-                weigher.excesses.close.eq(count.last),
-            ]
-        connect(m, weigher.weights, self._tables["weights"].engine)
-        connect(m, weigher.sums, statistics.sums)
-        connect(m, statistics.limits, self._tables["limits"].engine)
         connect(m, statistics.standing, judge.standing)
         connect(m, judge.verdicts, flipped(self.verdicts))
         m.d.comb += [
-            *(part.start.eq(intake.kept) for part in (correlator, accumulators, weigher)),
+            *(part.start.eq(intake.kept) for part in (correlator, accumulators)),
             intake.live.eq(self.live),
             intake.idle.eq(self.idle),
             statistics.fresh.eq(judge.fresh),
             statistics.cutting.eq(judge.cutting),
+            judge.step.eq(statistics.standing.step),
             self.alarm.eq(judge.alarm),
         ]
+        if self.adapter is None:
+            connect(m, self._weigh(m, correlator.counts), statistics.sums)
+            connect(m, statistics.limits, self._tables["limits"].engine)
+        else:
+            self._adapt(m, self.adapter, correlator.counts)
+
+    def _weigh(self, m: Module, counts: Any) -> Any:
+        """The port with each direction's weighted sum."""
+        p = self.parameters
+        m.submodules.weigher = weigher = Weigher(p)
+        m.d.comb += weigher.start.eq(self.intake.kept)
+        connect(m, weigher.weights, self._tables["weights"].engine)
+        if p.scans:
+            m.submodules.folder = folder = Folder(p)
+            connect(m, counts, folder.counts)
+            connect(m, folder.terms, self._tables["terms"].engine)
+            connect(m, folder.excesses, weigher.excesses)
+        else:
+            m.d.comb += [
+                weigher.excesses.valid.eq(counts.payload.pair),
+                weigher.excesses.values[0].eq(excess(p, counts.payload.count)),
+                weigher.excesses.close.eq(counts.payload.last),
+            ]
+        return weigher.sums
+
+    def _adapt(self, m: Module, adapter: Adapter, counts: Any) -> None:
+        statistics, judge = self.statistics, self.judge
+        m.submodules.adapter = adapter
+        if self.parameters.steers:
+            connect(m, counts, adapter.counts)
+        else:
+            connect(m, self._weigh(m, counts), adapter.weighted)
+            m.d.comb += adapter.direction.eq(judge.verdicts.payload.direction)
+        connect(m, adapter.sums, statistics.sums)
+        connect(m, statistics.limits, adapter.asked)
+        connect(m, statistics.standing, adapter.standing)
+        connect(m, adapter.limits, self._tables["limits"].engine)
+        connect(m, adapter.table, self._tables["adaptation"].engine)
+        connect(m, adapter.background, self._tables["background"].engine)
+        for name in ("restart", "fresh", "cutting", "alarm"):
+            m.d.comb += getattr(adapter, name).eq(getattr(judge, name))
+        m.d.comb += [
+            adapter.start.eq(self.intake.kept),
+            adapter.judged.eq(judge.done),
+            judge.holding.eq(adapter.holding),
+            self.learning.eq(adapter.learning & ~judge.alarm),
+        ]
+        with m.If(adapter.enabled):
+            m.d.comb += judge.step.eq(adapter.shown)
 
     def _keep_time(self, m: Module, clear_overrun: Value) -> tuple[Value, Value]:
         """Count all blocks and the lost ones, and stamp the block that is being worked on."""
@@ -150,7 +191,7 @@ class Core(wiring.Component):
             m.d.sync += self.overrun.eq(0)
 
         working = Signal()
-        m.d.sync += working.eq(intake.kept | (working & ~self.judge.done))
+        m.d.sync += working.eq(intake.kept | (working & ~(self.adapter or self.judge).done))
         m.d.comb += [
             self.idle.eq(~working & ~intake.kept),
             self.judge.blocks.eq(stamp),
@@ -183,6 +224,9 @@ class Core(wiring.Component):
             m.d.sync += committing.eq(1)
         with m.If(given[Command.STOP]):
             m.d.sync += [stopped.eq(1), abandoning.eq(1)]
+        if self.adapter is not None:
+            with m.If(self.switched & self.adapter.enabled):
+                m.d.sync += abandoning.eq(1)
         with m.If(given[Command.START]):
             m.d.sync += stopped.eq(0)
         return {Status.LOADED: loaded, Status.RUNNING: judge.running, Status.COMMITTING: committing}

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bitrush_hdl.parameters import CoreParameters
-from bitrush_hdl.registers import WORD_BITS, Limit, limit_words, windows
+from bitrush_hdl.registers import ADAPTATION_WORDS, WORD_BITS, Adapt, Limit, limit_words, windows
 from bitrush_model.bank import Bank
 
 
@@ -12,6 +12,10 @@ def design_image(parameters: CoreParameters, bank: Bank) -> dict[str, list[int]]
     """Every word of each design window, as it is written and as it reads back."""
     parameters.check(bank)
     image = {"limits": _limits(parameters, bank)}
+    if parameters.follows:
+        image |= _adaptation(parameters, bank)
+    if parameters.steers:
+        return image
     weights = bank.weights
     if parameters.scans:
         image["terms"], weights = _groups(parameters, bank)
@@ -35,10 +39,25 @@ def _limits(parameters: CoreParameters, bank: Bank) -> list[int]:
     limits = [0] * (Limit.OFFSETS + parameters.directions)
     limits[Limit.LOWER], limits[Limit.UPPER] = bank.lower, bank.upper
     limits[Limit.CAP], limits[Limit.CEILING] = bank.cap, bank.ceiling
-    limits[Limit.DIRECTIONS] = bank.directions
+    limits[Limit.DIRECTIONS], limits[Limit.ADAPTS] = bank.directions, bank.adaptation is not None
     limits[Limit.OFFSETS : Limit.OFFSETS + bank.directions] = bank.offsets.tolist()
     shifts = range(0, limit_words(parameters) * WORD_BITS, WORD_BITS)
     return [(int(limit) >> shift) % 2**WORD_BITS for limit in limits for shift in shifts]
+
+
+def _adaptation(parameters: CoreParameters, bank: Bank) -> dict[str, list[int]]:
+    numbers = np.zeros(ADAPTATION_WORDS, np.int64)
+    background = np.zeros(parameters.background_words, np.int64)
+    if bank.adaptation:
+        for entry in Adapt:
+            values = np.atleast_1d(getattr(bank.adaptation, entry.name.lower()))
+            numbers[entry : entry + len(values)] = values
+        given = bank.adaptation.background.reshape(bank.antennas if bank.steers else 1, -1)
+        background.reshape(len(given), -1)[:, : given.shape[1]] = given
+    return {
+        "adaptation": numbers.tolist(),
+        "background": (background % 2**parameters.background_bits).tolist(),
+    }
 
 
 def _groups(parameters: CoreParameters, bank: Bank) -> tuple[list[int], NDArray[np.int64]]:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Signal, Value
+from amaranth import Cat, Const, Module, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -18,7 +18,8 @@ class Judge(wiring.Component):
 
     `restart`, between blocks, forgets the tests and the alarm; the next block that is judged
     while `running` is announced as `STARTED`. `between` is high when a restart would cut no test
-    and no alarm short. `fresh` and `cutting` steer `Statistics`.
+    and no alarm short. `fresh` and `cutting` steer `Statistics`. `holding` puts off a clear,
+    and `step` is what an alarm reports as its step.
     """
 
     def __init__(self, parameters: CoreParameters) -> None:
@@ -29,6 +30,8 @@ class Judge(wiring.Component):
                 "blocks": In(TIME_BITS),
                 "running": In(1),
                 "restart": In(1),
+                "holding": In(1),
+                "step": In(signed(parameters.statistic_bits)),
                 "fresh": Out(1, init=1),
                 "cutting": Out(1),
                 "between": Out(1),
@@ -55,7 +58,7 @@ class Judge(wiring.Component):
             if alarm is not None:
                 m.d.sync += self.alarm.eq(alarm)
 
-        if p.scans:
+        if p.raises_alarms:
             high, low, capped, active = self._survey(m, concluding)
         else:
             high, low, capped, active = now.high, now.low, now.capped, now.active
@@ -76,7 +79,7 @@ class Judge(wiring.Component):
                 m.d.sync += self.cutting.eq(active)
             with m.Elif(~self.alarm):
                 report(Outcome.ALARM, alarm=1)
-            with m.Elif(~active):
+            with m.Elif(~active & ~self.holding):
                 report(Outcome.CLEAR, alarm=0)
                 m.d.sync += self.cutting.eq(0)
         m.d.comb += self.between.eq(self.fresh | (now.scanning & ~self.cutting))
@@ -100,25 +103,26 @@ class Judge(wiring.Component):
     def _survey(self, m: Module, concluding: Value) -> tuple[Value, Value, Value, Value]:
         """Find the peak among the directions, its `high`, `low` and `capped`, and any `active`."""
         now, verdict = self.standing, self.verdicts.payload
-        fields = list(verdict.shape().members.items())[2:]
-        peak = Signal(data.StructLayout(dict(fields)), reset_less=True)
-        m.d.comb += [verdict[name].eq(peak[name]) for name, _ in fields]
+        told = dict(list(verdict.shape().members.items())[2:])
+        unused = dict.fromkeys(("direction", "before", "after"), 1)
+        peak = Signal(data.StructLayout(unused | told), reset_less=True)
+        m.d.comb += [verdict[name].eq(peak[name]) for name in told]
         high = Signal()
         low = Signal()
         capped = Signal()
         active = Signal()
         previous = Signal.like(now.statistic)
         follows_peak = Signal()
-        first = registered(m, now.direction == 0, "first")
+        first = registered(m, now.direction == 0, "first") if self._parameters.scans else Const(1)
         higher = registered(m, now.statistic > peak.statistic, "higher")
         with m.If(now.valid & now.used):
             m.d.sync += [previous.eq(now.statistic), follows_peak.eq(first | higher)]
             m.d.sync += active.eq(now.active | (active & ~first))
             with m.If(first | higher):
                 m.d.sync += Cat(high, low, capped).eq(Cat(now.high, now.low, now.capped))
-                for name in ("statistic", "length", "direction", "step"):
+                for name in ("statistic", "length", "direction"):
                     m.d.sync += peak[name].eq(getattr(now, name))
-                m.d.sync += [peak.before.eq(previous), peak.after.eq(0)]
+                m.d.sync += [peak.step.eq(self.step), peak.before.eq(previous), peak.after.eq(0)]
             with m.Elif(follows_peak):
                 m.d.sync += peak.after.eq(now.statistic)
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Self
 
+from bitrush_model import adaptation
 from bitrush_model.bank import (
     BLOCKS,
     MAX_ANTENNAS,
@@ -22,6 +23,12 @@ MULTIPLIERS = tuple(2**n for n in range(6))
 MAX_WEIGHTS = 2**20
 TIME_BITS = 48  # of the block counter: over a century at 2.046 MS/s
 DECISION_CYCLES = 9  # that the decider spends on a direction
+# From a steering row's last entry until its phase is known: five to its sums, and four to compare.
+STEERING_DRAIN = 9
+# From a direction's powers to its step: three words of the table, and a serial product.
+SCORING_CYCLES = 4 + adaptation.MAX_GAIN.bit_length()
+# After a verdict: six serial products, and the steps between them.
+SUPERVISION_CYCLES = 6 * (adaptation.GEARS + 1) + 52
 # The crossing from the sample clock moves a snapshot by up to a cycle either way.
 _JITTER_CYCLES = 2
 
@@ -48,6 +55,8 @@ class CoreParameters:
     weight_bits: int = 8
     limit_bits: int = 24  # of thresholds, ceiling and offsets
     count_bits: int = 24  # of the accumulators
+    follows: int = 0  # 1 if the core also runs scans that follow their background, or steers
+    steers: int = 0  # 1 if it runs blind designs, and no others
 
     def __post_init__(self) -> None:
         allowed = {
@@ -57,8 +66,14 @@ class CoreParameters:
             "directions": range(1, MAX_DIRECTIONS + 1),
             "groups": range(1, self.pairs + 1) if self.scans else (0,),
             "multipliers": MULTIPLIERS if self.scans else (1,),
-            "weight_bits": range(2, MAX_WEIGHT_BITS + 1),
-            "limit_bits": range(2, MAX_STATISTIC_BITS + 1),
+            "steers": (0,) if self.scans else (0, 1),
+            "follows": (0, 1) if self.scans else (self.steers,),
+            "weight_bits": (adaptation.WEIGHT_BITS,)
+            if self.follows
+            else range(2, MAX_WEIGHT_BITS + 1),
+            "limit_bits": range(
+                adaptation.WORD_BITS + 1 if self.follows else 2, MAX_STATISTIC_BITS + 1
+            ),
             "count_bits": range(self.block.bit_length() + 1, 33),
         }
         for name, values in allowed.items():
@@ -75,13 +90,16 @@ class CoreParameters:
     @classmethod
     def for_bank(cls, bank: Bank) -> Self:
         """The slowest core that holds `bank`, with room for other designs of its kind."""
+        folds, follows = bank.scans and not bank.steers, bank.adaptation is not None
         return cls(
             bank.antennas,
             bank.block,
-            directions=max(bank.directions, 2) if bank.scans else 1,
-            groups=max(bank.folding.weights.shape[1], 1) if bank.scans else 0,
+            directions=max(bank.directions, 2) if folds else 1,
+            groups=max(bank.folding.weights.shape[1], 1) if folds else 0,
             weight_bits=max(bank.weight_bits, cls.weight_bits),
-            limit_bits=max(_limit_bits(bank), cls.limit_bits),
+            limit_bits=max(_limit_bits(bank), cls.limit_bits + follows),
+            follows=int(follows),
+            steers=int(bank.steers),
         )
 
     def for_rate(self, snapshot_rate_hz: float, clock_hz: float) -> Self:
@@ -103,14 +121,21 @@ class CoreParameters:
 
     def check(self, bank: Bank) -> None:
         """Raise `InputError` unless the core can run `bank`."""
+        mode = "blind" if bank.steers else "scan" if bank.scans else "test"
+        if mode != self.mode and (mode, self.mode) != ("test", "scan"):
+            raise InputError(
+                f"The core is built for {self.mode} mode, and the design is for {mode} mode"
+            )
         for name, have, need in [
             ("antennas", self.antennas, bank.antennas),
             ("snapshots in a block", self.block, bank.block),
         ]:
             if have != need:
                 raise InputError(f"The core is built for {have} {name}, the design for {need}")
-        if bank.scans and not self.scans:
-            raise InputError("The core is built for test mode, and the design is for scan mode")
+        if bank.adaptation and not self.follows:
+            raise InputError("The core cannot follow a background; build it from this design")
+        if bank.adaptation and abs(bank.adaptation.background).max() >> self.background_bits - 1:
+            raise InputError("The design's background is stronger than any that the array can have")
         groups = bank.folding.weights.shape[1] if self.scans else 0
         for name, have, need in [
             ("directions", self.directions, bank.directions),
@@ -132,6 +157,15 @@ class CoreParameters:
     @property
     def scans(self) -> bool:
         return self.directions > 1
+
+    @property
+    def mode(self) -> str:
+        return "blind" if self.steers else "scan" if self.scans else "test"
+
+    @property
+    def raises_alarms(self) -> bool:
+        """Whether the core runs designs that have a ceiling."""
+        return self.mode != "test"
 
     @property
     def counts(self) -> int:
@@ -160,7 +194,7 @@ class CoreParameters:
 
     @property
     def weights(self) -> int:
-        return self.directions * self.rows * self.multipliers
+        return 0 if self.steers else self.directions * self.rows * self.multipliers
 
     @property
     def max_frame(self) -> int:
@@ -168,31 +202,77 @@ class CoreParameters:
         return 2**self.count_bits - self.block
 
     @property
-    def swing(self) -> int:
+    def weighted_swing(self) -> int:
         """The largest size of a block's `Σ weights·phi`."""
         return self.block * self.pairs * 2 ** (self.weight_bits - 1)
+
+    @property
+    def swing(self) -> int:
+        """The largest size of a block's sum, which in a core that follows may be a whole step."""
+        # A word less an excess, times a gain of under 2, and doubled.
+        step = 4 * (2 ** (adaptation.WORD_BITS - 1) + 2 ** (self.power_bits - 1)) * self.follows
+        return step if self.steers else max(self.weighted_swing, step)
+
+    @property
+    def power_shift(self) -> int:
+        return adaptation.power_shift(self.antennas, self.block, bool(self.steers))
+
+    @property
+    def square_words(self) -> int:
+        """Of a memory with a row for each antenna, padded to a power of two."""
+        return self.antennas << (self.antennas - 1).bit_length()
+
+    @property
+    def background_words(self) -> int:
+        return self.square_words if self.steers else self.directions
+
+    @property
+    def background_bits(self) -> int:
+        """Of a blind core's correlation, or of a direction's power."""
+        reach = self.weighted_swing // 2 >> self.power_shift
+        return adaptation.COHERENCE_BITS + 2 if self.steers else signed_bits(-reach - 1, reach)
+
+    @property
+    def steering_reach(self) -> int:
+        """The largest size of a sum over the square: its entries are D - B at most."""
+        entry = 2**adaptation.COHERENCE_BITS + 2 ** (self.background_bits - 1)
+        return 2 * adaptation.PHASOR * entry * self.antennas * (self.antennas - 1)
+
+    @property
+    def power_bits(self) -> int:
+        """Of a direction's excess."""
+        reach = self.steering_reach // 2 >> self.power_shift
+        return signed_bits(-reach - 1, reach) if self.steers else self.background_bits + 1
 
     @property
     def statistic_bits(self) -> int:
         """A width that no input overflows, under any design that fits."""
         limit = 2 ** (self.limit_bits - 1)
         # A scan takes two steps from below its threshold before the ceiling applies.
-        reach = limit + (2 if self.scans else 1) * (self.swing + limit)
+        reach = limit + (2 if self.raises_alarms else 1) * (self.swing + limit)
         return signed_bits(-reach, reach)
 
     @property
     def direction_cycles(self) -> int:
-        return max(self.rows + 1, DECISION_CYCLES)
+        return max(self.rows + 1, DECISION_CYCLES + self.follows * (SCORING_CYCLES + 3))
+
+    @property
+    def steering_cycles(self) -> int:
+        """From a block's last count to its powers: two passes through the square."""
+        return 2 * self.antennas * (2 * self.antennas + STEERING_DRAIN + 2) + 1
 
     @property
     def cycles_per_block(self) -> int:
         """From a block's last snapshot until the next block may end, if the reader never waits."""
         counting = self.read_cycles + _log2(self.word) + (self.words > 1)
         correlating = self.counts * self.words + counting
+        adapting = self.follows * (SCORING_CYCLES + SUPERVISION_CYCLES)
+        if self.steers:
+            return correlating + self.steering_cycles + adapting + 13
         if not self.scans:
             return correlating + 16
         weighing = (self.directions - 1) * self.direction_cycles + self.rows
-        return correlating + weighing + _log2(self.multipliers) + 20
+        return correlating + weighing + _log2(self.multipliers) + 20 + adapting + 3 * self.follows
 
     @property
     def gather(self) -> int:

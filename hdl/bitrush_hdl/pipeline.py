@@ -1,8 +1,9 @@
 """Small pieces that the core's pipelines share."""
 
 from collections.abc import Sequence
+from typing import Any
 
-from amaranth import Module, Shape, Signal, Value
+from amaranth import Cat, Module, Shape, Signal, Value
 from amaranth.lib.memory import Memory
 
 # Amaranth cannot mark a read as "don't care" while its address is written. In Verilog the
@@ -11,9 +12,12 @@ from amaranth.lib.memory import Memory
 RELAX_COLLISIONS = r"setparam -set COLLISION_X_MASK 1'b1 t:$memrd_v2 r:MEMID=\plain_ram %i"
 
 
-def plain_ram(m: Module, shape: object, depth: int, init: Sequence[object] = ()) -> Memory:
+def plain_ram(
+    m: Module, shape: object, depth: int, init: Sequence[object] = (), **attributes: str
+) -> Memory:
     """A memory, one to a module, whose data is never used when read while being written."""
-    m.submodules.plain_ram = Memory(shape=shape, depth=depth, init=init, attrs={"no_rw_check": 1})
+    attrs = {"no_rw_check": 1, **attributes}
+    m.submodules.plain_ram = Memory(shape=shape, depth=depth, init=init, attrs=attrs)
     return m.submodules.plain_ram
 
 
@@ -31,6 +35,39 @@ def delayed(m: Module, strobe: Value, cycles: int, name: str) -> Value:
         m.d.sync += later.eq(strobe)
         strobe = later
     return strobe
+
+
+def share_port(m: Module, port: Any, readers: Sequence[Any]) -> None:
+    """Join several readers of a table, of which no two read in the same cycle."""
+    m.d.comb += port.read.eq(Cat(reader.read for reader in readers).any())
+    for reader in readers:
+        m.d.comb += reader.data.eq(port.data)
+        with m.If(reader.read):
+            m.d.comb += port.row.eq(reader.row)
+
+
+class Program:
+    """Steps that follow each other from `start` on. `now` is high in the latest step's cycle."""
+
+    def __init__(self, m: Module, start: Value, table: Any) -> None:
+        self._m, self._table, self.now = m, table, start
+
+    def step(self) -> Any:
+        """Go on by a cycle. As a context, this holds what is done in it."""
+        self.now = delayed(self._m, self.now, 1, "step")
+        return self._m.If(self.now)
+
+    def ask(self, row: Value | int) -> Any:
+        """`step` to a cycle in which the table gives that row."""
+        with self._m.If(self.now):
+            self._m.d.comb += [self._table.read.eq(1), self._table.row.eq(row)]
+        return self.step()
+
+    def wait(self, done: Value) -> None:
+        """Go on to the next cycle in which `done` is high."""
+        waiting = Signal()
+        self._m.d.sync += waiting.eq(self.now | (waiting & ~done))
+        self.now = waiting & done
 
 
 def adder_tree(m: Module, terms: Sequence[Value], name: str) -> Value:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bitrush_hdl.parameters import CoreParameters
+from bitrush_model import adaptation
 from bitrush_model.errors import InputError
 from bitrush_model.frames import Frames
 
@@ -34,6 +35,8 @@ class Register(IntEnum):
     WEIGHT_BITS = 0x08
     LIMIT_BITS = 0x09
     COUNT_BITS = 0x0A
+    FOLLOWS = 0x0B
+    STEERS = 0x0C
     COMMAND = 0x10
     STATUS = 0x11
     BLOCKS = 0x12
@@ -59,6 +62,7 @@ class Status(IntFlag):
     ALARM = 32
     STALLED = 64
     SLIPPED = 128
+    LEARNING = 256
 
 
 class Limit(IntEnum):
@@ -69,7 +73,32 @@ class Limit(IntEnum):
     CAP = 2
     CEILING = 3
     DIRECTIONS = 4
+    ADAPTS = 5
     OFFSETS = 8
+
+
+class Adapt(IntEnum):
+    """The entries of the `adaptation` window: the fields of `Adaptation`, and their tables."""
+
+    STEERING_GEAR = 0
+    MEMORY = 1
+    KNOWN = 2
+    READY = 3
+    VARIANCE = 4
+    LEAST_VARIANCE = 5
+    THRESHOLD_FACTOR = 6
+    GAIN_SHIFT = 7
+    HOLD = 8
+    LOCK = 9
+    SETTLE = 10
+    STALE = 11
+    DROP = 12
+    OFFSETS = 16
+    STANDING_LIMITS = 32
+    GAINS = 48
+
+
+ADAPTATION_WORDS = Adapt.GAINS + adaptation.GAINS
 
 
 # One sentence for each member of these enumerations, by name.
@@ -86,6 +115,8 @@ MEANINGS: dict[type, dict[str, str]] = {
         "WEIGHT_BITS": "Width of a weight.",
         "LIMIT_BITS": "Width of a threshold, ceiling or offset.",
         "COUNT_BITS": "Width of an accumulator.",
+        "FOLLOWS": "1 if the core can follow a background.",
+        "STEERS": "1 if the core runs blind designs, and no others.",
         "COMMAND": "Write only: each bit that is 1 gives a command.",
         "STATUS": "The status bits.",
         "BLOCKS": "Blocks that have ended since reset, lost ones included, modulo 2^32.",
@@ -109,6 +140,7 @@ MEANINGS: dict[type, dict[str, str]] = {
         "ALARM": "The level of the alarm output.",
         "STALLED": "The sample clock stands still.",
         "SLIPPED": "The sampler lost snapshots uncounted, so times are wrong until a reset.",
+        "LEARNING": "The background is being learned, so a weak source may pass unseen.",
     },
     Limit: {
         "LOWER": "The lower threshold.",
@@ -116,7 +148,26 @@ MEANINGS: dict[type, dict[str, str]] = {
         "CAP": "The longest test in blocks, or 0.",
         "CEILING": "The ceiling of a scan, or 0 for a test.",
         "DIRECTIONS": "Directions in use.",
+        "ADAPTS": "1 if the design takes its steps and threshold from the adaptation window.",
         "OFFSETS": "From here on, what each direction subtracts in a block.",
+    },
+    Adapt: {
+        "STEERING_GEAR": "Log2 of the blocks that a blind design steers by.",
+        "MEMORY": "Blocks that the background remembers, or 0 to keep it as it is.",
+        "KNOWN": "Blocks that the background window is worth, or 1 to learn it.",
+        "READY": "Blocks after which a new background counts as learned.",
+        "VARIANCE": "The variance of the excess at the start.",
+        "LEAST_VARIANCE": "The least variance that is believed.",
+        "THRESHOLD_FACTOR": "The threshold over the variance, times 256.",
+        "GAIN_SHIFT": "The shift from a background power to its place among the gains.",
+        "HOLD": "Blocks that an alarm outlasts its source.",
+        "LOCK": "The age in blocks at which an alarm keeps to its direction.",
+        "SETTLE": "Blocks that an alarm lasts after it has let go of its direction.",
+        "STALE": "The age in blocks from which on an alarm ends with a new background.",
+        "DROP": "The least fall in power that shows that a source has gone.",
+        "OFFSETS": "From here on, what is taken off the excess in each gear.",
+        "STANDING_LIMITS": "From here on, the most power that a background may hold in each gear.",
+        "GAINS": "From here on, the gain for each background power.",
     },
 }
 
@@ -136,8 +187,9 @@ def limit_words(parameters: CoreParameters) -> int:
 
 
 def windows(parameters: CoreParameters) -> dict[str, Window]:
-    """`frame`, and the shadow design's `limits`, `weights` and, if the core scans, `terms`."""
+    """`frame`, and those parts of the shadow design that this core has."""
     p = parameters
+    row = p.square_words // p.antennas
     found = {
         "frame": Window(
             0x4000,
@@ -164,10 +216,27 @@ def windows(parameters: CoreParameters) -> dict[str, Window]:
             f"Two's complement, {p.weights // p.directions} for each direction, "
             f"by {'group' if p.scans else 'pair'}.",
         ),
+        "adaptation": Window(
+            0x1_0000,
+            ADAPTATION_WORDS,
+            adaptation.WORD_BITS,
+            "The numbers of a design that follows its background or steers itself.",
+        ),
+        "background": Window(
+            0x1_4000,
+            p.background_words,
+            p.background_bits,
+            "Two's complement, the background to start from: "
+            + (
+                f"for antennas a < b, the real part of their correlation at {row}a + b, and the "
+                f"imaginary part at {row}b + a."
+                if p.steers
+                else "each direction's power."
+            ),
+        ),
     }
-    if not p.scans:
-        del found["terms"]
-    return found
+    has = {"terms": p.scans, "weights": p.weights, "adaptation": p.follows, "background": p.follows}
+    return {name: window for name, window in found.items() if has.get(name, True)}
 
 
 def constants(parameters: CoreParameters) -> dict[Register, int]:
@@ -177,14 +246,14 @@ def constants(parameters: CoreParameters) -> dict[Register, int]:
 
 
 def parameters_from(words: Sequence[int]) -> CoreParameters:
-    """The core that these words describe, read from `IDENTITY` up to `COUNT_BITS`."""
+    """The core that these words describe, read from `IDENTITY` up to `COUNT_BITS` or further."""
     if words[Register.IDENTITY] != IDENTITY:
         raise InputError("The device is not a bitrush core")
     if words[Register.VERSION] != VERSION:
         raise InputError(
             f"The core has register map {words[Register.VERSION]}, and this bitrush knows {VERSION}"
         )
-    return CoreParameters(*(words[Register[f.name.upper()]] for f in fields(CoreParameters)))
+    return CoreParameters(*words[Register.ANTENNAS : Register.STEERS + 1])
 
 
 def frame_from(parameters: CoreParameters, end_blocks: int, words: Sequence[int]) -> Frames:

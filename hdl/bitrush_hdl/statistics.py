@@ -32,6 +32,7 @@ def standing_port(parameters: CoreParameters) -> wiring.Signature:
         "length": LENGTH_BITS,
         "low": 1,  # at or below the lower threshold
         "high": 1,  # at or above the upper threshold
+        "over": 1,  # above the ceiling
         "capped": 1,
         "active": 1,  # has been high since it was last low
         "used": 1,  # the design has this direction
@@ -70,7 +71,7 @@ class Statistics(wiring.Component):
 
         # Each limit is asked for in the cycle before the phase that uses it.
         asked = {0: Limit.OFFSETS + now.direction, 2: Limit.LOWER, 3: Limit.UPPER, 4: Limit.CAP}
-        if p.scans:
+        if p.raises_alarms:
             asked |= {1: Limit.DIRECTIONS, 5: Limit.CEILING, 6: Limit.CEILING}
         m.d.comb += self.limits.read.eq(Cat(phases[n] for n in asked).any())
         for n, row in asked.items():
@@ -82,7 +83,7 @@ class Statistics(wiring.Component):
         above = Cat(upper, now.statistic).as_signed() > Cat(0, limit).as_signed()
         saturated = registered(m, now.length.all(), "saturated")
         with m.If(subtract):
-            m.d.sync += now.step.eq((self.sums.half << 1) - limit)
+            m.d.sync += now.step.eq((self.sums.half << 1) - (0 if p.steers else limit))
         with m.If(add):
             m.d.sync += now.statistic.eq(now.statistic + now.step)
             with m.If(~saturated):
@@ -96,15 +97,20 @@ class Statistics(wiring.Component):
         m.d.comb += now.valid.eq(store)
 
         restarting = self.fresh
+        if p.raises_alarms:
+            m.d.sync += now.over.eq(above)
+            cut = Mux(now.over & self.cutting, limit, now.statistic)
+            restarting |= self._keep(m, load, store, cut)
+            with m.If(ceiling):
+                m.d.sync += now.active.eq(~now.low & (now.active | now.high))
+        if p.steers:
+            m.d.comb += [now.used.eq(1), now.scanning.eq(1)]
         if p.scans:
-            over = registered(m, above, "over")
-            restarting |= self._keep(m, load, store, Mux(over & self.cutting, limit, now.statistic))
             with m.If(add):
                 in_use = self.limits.data[: p.directions.bit_length()]
                 m.d.sync += now.used.eq(now.direction < in_use)
             with m.If(ceiling):
                 m.d.sync += now.scanning.eq(limit != 0)
-                m.d.sync += now.active.eq(~now.low & (now.active | now.high))
         with m.If(load & restarting):
             m.d.sync += [now.statistic.eq(0), now.length.eq(0), now.active.eq(0)]
         return m
@@ -112,6 +118,10 @@ class Statistics(wiring.Component):
     def _keep(self, m: Module, load: Value, store: Value, statistic: Value) -> Value:
         """Keep the directions in a memory between blocks. True if the next one ended low."""
         p, now = self._parameters, self.standing
+        if p.directions == 1:
+            with m.If(store):
+                m.d.sync += now.statistic.eq(statistic)
+            return now.low
         kept = {name: getattr(now, name).shape() for name in ("statistic", "length", "active")}
         memory = plain_ram(m, data.StructLayout(kept | {"low": 1}), p.directions)
         read, write = memory.read_port(), memory.write_port()

@@ -19,12 +19,14 @@ class Started(NamedTuple):
 
 
 def verdict_layout(parameters: CoreParameters) -> data.StructLayout:
-    """The fields of `Verdict`. A core that cannot scan leaves out those of an alarm."""
+    """The fields of `Verdict`. A core leaves out those that its designs cannot have."""
     statistic = signed(parameters.statistic_bits)
     members = {"outcome": 3, "blocks": TIME_BITS, "length": LENGTH_BITS, "statistic": statistic}
     if parameters.scans:
         members["direction"] = range(parameters.directions)
         members |= dict.fromkeys(("step", "before", "after"), statistic)
+    if parameters.steers:
+        members["step"] = signed(parameters.power_bits)
     return data.StructLayout(members)
 
 
@@ -32,5 +34,6 @@ def verdict_from(parameters: CoreParameters, payload: int) -> Verdict | Started:
     """What the bits of a payload say."""
     layout = verdict_layout(parameters)
     bits = layout.from_bits(payload)
-    outcome, blocks, *rest = (bits[name] for name in layout.members)
-    return Started(blocks) if outcome == STARTED else Verdict(Outcome(outcome), blocks, *rest)
+    told = {name: bits[name] for name in layout.members}
+    outcome = told.pop("outcome")
+    return Started(told["blocks"]) if outcome == STARTED else Verdict(Outcome(outcome), **told)

@@ -29,10 +29,18 @@ def excess_port(parameters: CoreParameters) -> wiring.Signature:
     return wiring.Signature({"valid": Out(1), "values": Out(values), "close": Out(1)})
 
 
-def sum_port(parameters: CoreParameters) -> wiring.Signature:
+def _half_port(swing: int) -> wiring.Signature:
+    return wiring.Signature({"coming": Out(1), "half": Out(range(-swing // 2, swing // 2 + 1))})
+
+
+def weighted_port(parameters: CoreParameters) -> wiring.Signature:
     """`half` is half of a direction's `Σ weights·phi` in the cycle after `coming`."""
-    reach = parameters.swing // 2
-    return wiring.Signature({"coming": Out(1), "half": Out(range(-reach, reach + 1))})
+    return _half_port(parameters.weighted_swing)
+
+
+def sum_port(parameters: CoreParameters) -> wiring.Signature:
+    """The same, or in a core that follows, half of an adaptive step."""
+    return _half_port(parameters.swing)
 
 
 class Weigher(wiring.Component):
@@ -49,7 +57,7 @@ class Weigher(wiring.Component):
                 "start": In(1),
                 "excesses": In(excess_port(p)),
                 "weights": Out(row_port(p.directions * p.rows, p.weight_bits * p.multipliers)),
-                "sums": Out(sum_port(p)),
+                "sums": Out(weighted_port(p)),
             }
         )
 

@@ -113,7 +113,7 @@ def build(
         lanes=parameters.core.lanes,
         wiring={name: pin.label for name, pin in wiring_table(target, parameters).items()},
     )
-    if wanted.bank and used is not wanted:
+    if used is not wanted:
         warnings.warn(
             f"The {target.title} needs blocks of {result.block} snapshots, not "
             f"{wanted.bank.block}, so the design was recalibrated: see {result.design}",
@@ -129,17 +129,14 @@ def _fit(
     board: "Board", design: Design, sampling: Sampling, sample_rate_hz: float, folder: Path
 ) -> tuple[Design, InstrumentParameters, Bitstream]:
     """The first plan that fits and meets timing, and the design for its block length."""
-    block = design.bank.block if design.bank else CoreParameters.block
+    block = design.bank.block
 
     @cache
     def design_for(length: int) -> Design:
-        return reblock(design, length) if design.bank and length != block else design
+        return reblock(design, length) if length != block else design
 
     def smallest(length: int) -> CoreParameters:
-        bank = design_for(length).bank
-        if bank is None:
-            return CoreParameters(design.scenario.sensors, length)
-        return CoreParameters.for_bank(bank)
+        return CoreParameters.for_bank(design_for(length).bank)
 
     failures: list[str] = []
     short_of_room = False
@@ -150,7 +147,7 @@ def _fit(
                 if not short_of_room:
                     with suppress(TooLarge):
                         return used, plan, make_bitstream(board, plan, used.bank, folder)
-                short_of_room, plan = True, lean(plan, blind=used.bank is None)
+                short_of_room, plan = True, lean(plan)
                 return used, plan, make_bitstream(board, plan, used.bank, folder)
             except (TooLarge, TooSlow) as error:
                 failures.append(

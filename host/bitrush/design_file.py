@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,17 @@ from numpy.typing import NDArray
 
 from bitrush.output import PathLike, whole_file
 from bitrush.textfile import read_text
+from bitrush_model.adaptation import SCALARS, TABLES, Adaptation
+from bitrush_model.adaptive_design import AdaptivePlan, is_above_limit
 from bitrush_model.background import Background
 from bitrush_model.bank import Bank
 from bitrush_model.design import Design
 from bitrush_model.errors import InputError
 from bitrush_model.scenario import Scenario
 
-FORMAT = 1
+# Format 2 adds designs that follow or steer. Others are still written as format 1.
+FORMAT = 2
+_ADDED_IN_2 = ("follow", "standing_limit_db")
 # The expected figures that `generate` and `evaluate` plan with, and their shapes.
 _RELIED_ON: dict[str, dict[str, tuple[int, ...]]] = {
     "test": {"latency_s": (2,)},
@@ -27,6 +31,10 @@ _RELIED_ON: dict[str, dict[str, tuple[int, ...]]] = {
 
 def _fixed(design: Design, bank: Bank) -> dict[str, Any]:
     common = {"lower": bank.lower, "upper": bank.upper, "block": bank.block, "scale": design.scale}
+    if bank.adaptation:
+        numbers = {key: np.array(value).tolist() for key, value in vars(bank.adaptation).items()}
+        directed = {} if bank.steers else {"weights": bank.weights.tolist()}
+        return {**directed, "adaptation": numbers, "block": bank.block, "scale": design.scale}
     if bank.scans:
         weights, offsets = bank.weights.tolist(), bank.offsets.tolist()
         return {"weights": weights, "block_offsets": offsets, "ceiling": bank.ceiling, **common}
@@ -49,11 +57,14 @@ def design_summary(design: Design) -> dict[str, Any]:
 
 
 def _document(design: Design) -> dict[str, Any]:
-    document = {"format": FORMAT, **design_summary(design)}
+    document = {"format": FORMAT if design.bank.adaptation else 1, **design_summary(design)}
+    if document["format"] == 1:
+        document["scenario"] = {
+            k: v for k, v in document["scenario"].items() if k not in _ADDED_IN_2
+        }
     arrays = {"b": design.b, "mu_tilde": design.mu_tilde, "bearings_deg": design.bearings}
     document |= {key: array.tolist() for key, array in arrays.items() if array is not None}
-    if design.bank is not None:
-        document["fixed"] = _fixed(design, design.bank)
+    document["fixed"] = _fixed(design, design.bank)
     if design.background is not None:
         document["background"] = design.background.to_dict()
     return document
@@ -102,8 +113,51 @@ def _read_expected(table: dict, mode: str) -> dict[str, Any]:
             raise InputError(f"`{key}` must be above 0")
     if mode == "blind" and table["delay_s"] is not None:
         _numbers(table, "delay_s", ())
+    if "learning_s" in table:
+        _numbers(table, "learning_s", ())
     json.dumps(table, allow_nan=False)
     return table
+
+
+def _from_format_1(scenario: Scenario, parts: dict[str, Any]) -> Design:
+    """A blind design from before it had a bank. All that its background holds stays harmless."""
+    site = parts.get("background")
+    if site is not None:
+        scenario = replace(scenario, follow=True)
+        while is_above_limit(scenario, site, headroom_db=2) and scenario.standing_limit_db < 37:
+            scenario = replace(scenario, standing_limit_db=scenario.standing_limit_db + 1)
+    plan = AdaptivePlan(scenario, site)
+    return Design(scenario, plan.bank(), plan.scale, **parts)
+
+
+def _read_adaptation(table: dict, scenario: Scenario) -> Adaptation:
+    numbers: dict[str, Any] = {key: _integer(table, key) for key in SCALARS}
+    for key in (*TABLES, "background"):
+        numbers[key] = _numbers(table, key, (len(table[key]),), whole=True)
+    adaptation = Adaptation(**numbers)
+    if (adaptation.steers, adaptation.follows) != (scenario.mode == "blind", scenario.follow):
+        raise InputError("`adaptation` is not that of the scenario's `mode` and `follow`")
+    return adaptation
+
+
+def _read_bank(fixed: dict, scenario: Scenario, directions: int) -> Bank:
+    antennas, pairs = scenario.sensors, math.comb(2 * scenario.sensors, 2)
+    scans, block = scenario.mode == "scan", _integer(fixed, "block")
+    weights = _numbers(fixed, "weights", (directions, pairs), whole=True) if scans else None
+    if scenario.mode == "blind" or scenario.follow:
+        adaptation = _read_adaptation(fixed["adaptation"], scenario)
+        return Bank.adaptive(antennas, block, adaptation, weights)
+    limits = (_integer(fixed, "lower"), _integer(fixed, "upper"), block)
+    if weights is not None:
+        offsets = _numbers(fixed, "block_offsets", (directions,), whole=True)
+        # A ceiling of 0 would turn the bank into a single test.
+        return Bank(antennas, weights, offsets, *limits, ceiling=_integer(fixed, "ceiling") or -1)
+    weights = _numbers(fixed, "weights", (pairs,), whole=True)[None]
+    offset = float(_numbers(fixed, "offset", ())) * block
+    if not offset.is_integer() or abs(offset) >= 2**53:
+        raise InputError("`offset` times `block` must be a whole number below 2**53")
+    cap = 0 if fixed.get("max_blocks") is None else _integer(fixed, "max_blocks")
+    return Bank(antennas, weights, np.array([int(offset)]), *limits, cap)
 
 
 def _read_design(document: dict) -> Design:
@@ -113,30 +167,20 @@ def _read_design(document: dict) -> Design:
         parts["background"] = Background.from_dict(document["background"])
         if parts["background"].antennas != scenario.sensors:
             raise InputError("the background and the scenario differ in their antennas")
-    if scenario.mode == "blind":
-        return Design(scenario, **parts)
+    if scenario.mode == "blind" and document["format"] == 1:
+        return _from_format_1(scenario, parts)
 
-    fixed, pairs = document["fixed"], math.comb(2 * scenario.sensors, 2)
-    limits = {key: _integer(fixed, key) for key in ("lower", "upper", "block")}
+    fixed, directions = document["fixed"], 1
     if scenario.mode == "scan":
         directions = len(document["bearings_deg"])
         parts["bearings"] = _numbers(document, "bearings_deg", (directions, 2))
-        weights = _numbers(fixed, "weights", (directions, pairs), whole=True)
-        offsets = _numbers(fixed, "block_offsets", (directions,), whole=True)
-        # A ceiling of 0 would turn the bank into a single test.
-        limits["ceiling"] = _integer(fixed, "ceiling") or -1
-    else:
+    if scenario.mode == "test":
+        pairs = math.comb(2 * scenario.sensors, 2)
         parts |= {key: _numbers(document, key, (pairs,)) for key in ("b", "mu_tilde")}
-        weights = _numbers(fixed, "weights", (pairs,), whole=True)[None]
-        offset = float(_numbers(fixed, "offset", ())) * limits["block"]
-        if not offset.is_integer() or abs(offset) >= 2**53:
-            raise InputError("`offset` times `block` must be a whole number below 2**53")
-        offsets = np.array([int(offset)])
-        limits["cap"] = 0 if fixed.get("max_blocks") is None else _integer(fixed, "max_blocks")
     scale = float(_numbers(fixed, "scale", ())) if "scale" in fixed else 1.0
     if scale <= 0:
         raise InputError("`scale` must be above 0")
-    return Design(scenario, Bank(scenario.sensors, weights, offsets, **limits), scale, **parts)
+    return Design(scenario, _read_bank(fixed, scenario, directions), scale, **parts)
 
 
 def load_design(path: PathLike) -> Design:

@@ -1,33 +1,32 @@
 """Run a detector on a recording."""
 
-from collections import deque
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Iterator
 from contextlib import ExitStack
-from itertools import tee
 from typing import NamedTuple
-
-from threadpoolctl import ThreadpoolController
 
 from bitrush.design_file import as_design
 from bitrush.extras import require
 from bitrush.output import PathLike, whole_file
 from bitrush.recordings import Recording
-from bitrush.snapshots import SnapshotReader, as_recording
-from bitrush_model.bank import Bank, Verdict
+from bitrush.snapshots import SnapshotReader, as_recording, blind_scenario
+from bitrush.units import show_time
 from bitrush_model.design import Design
-from bitrush_model.detector import Detector
-from bitrush_model.errors import InputError
-from bitrush_model.events import Event, Health
+from bitrush_model.errors import InputError, InputWarning
+from bitrush_model.events import Event
+from bitrush_model.pipeline import Engine, events_of
 from bitrush_model.sampling import Sampling
-from bitrush_model.screen import Screen
-from bitrush_model.signs import Signs
 from bitrush_model.trace import Trace
 
 
-class Engine(NamedTuple):
-    name: str = "model"
+class Options(NamedTuple):
+    """The keyword arguments of `detect`."""
+
+    engine: str = "model"
     simulator: str = "verilator"
     waveform: PathLike | None = None
+    standalone: bool = False
+    standing_limit_db: float | None = None
 
 
 def detect(
@@ -37,106 +36,75 @@ def detect(
     engine: str = "model",
     simulator: str = "verilator",
     waveform: PathLike | None = None,
+    standalone: bool = False,
+    standing_limit_db: float | None = None,
 ) -> Iterator[Event]:
     """The events in a recording, in time order and as they are found. The last is a `Summary`.
 
-    Without a design, the blind monitor learns its background from the recording. The engine `rtl`
-    runs the generated Verilog in `simulator`, and can keep a VCD `waveform`.
+    Without a design, a blind one learns its background from the recording. The engine `rtl` runs
+    the generated Verilog in `simulator`, and can keep a VCD `waveform`. `standalone` gives only
+    what a board with no host decides. `standing_limit_db` replaces that of a design that follows.
     """
     design = None if design is None else as_design(design)
-    return traced_events(as_recording(recording), design, Engine(engine, simulator, waveform))
+    options = Options(engine, simulator, waveform, standalone, standing_limit_db)
+    return Run(as_recording(recording), design, options).events()
 
 
-def traced_events(
-    recording: Recording, design: Design | None, engine: Engine, trace: Trace | None = None
-) -> Iterator[Event]:
-    """`detect`, which also fills `trace` with the model's statistics."""
-    if engine.name not in ("model", "rtl"):
-        raise InputError(f"The engine is model or rtl, not {engine.name!r}")
-    if engine.name == "model" and engine.waveform is not None:
-        raise InputError("A waveform comes from the gateware, so it needs the engine rtl")
-    if design is None or design.bank is None:
-        if engine.name == "rtl":
-            raise InputError("The blind monitor runs on the host; rtl needs a test or scan design")
-        # Only this branch needs SciPy, which takes long to load.
-        from bitrush.blind_detection import blind_events
+class Run:
+    """One pass over a recording. `design` is the one in use, once the first event has come."""
 
-        return map(recording.renumber, blind_events(recording, design))
-    if engine.name == "rtl":
-        require("sim", "The engine rtl")
-    reader = SnapshotReader(recording, design.scenario)
-    return map(recording.renumber, _BankRun(reader, design, design.bank, trace).events(engine))
+    def __init__(self, recording: Recording, design: Design | None, options: Options) -> None:
+        if options.engine not in ("model", "rtl"):
+            raise InputError(f"The engine is model or rtl, not {options.engine!r}")
+        if options.engine == "model" and options.waveform is not None:
+            raise InputError("A waveform comes from the gateware, so it needs the engine rtl")
+        if options.engine == "rtl":
+            require("sim", "The engine rtl")
+        limit_db = options.standing_limit_db
+        if design is not None and limit_db is not None:
+            from bitrush_model.designer import with_standing_limit
 
+            design = with_standing_limit(design, limit_db)
+        self._scenario = (
+            design.scenario if design else blind_scenario(recording, standing_limit_db=limit_db)
+        )
+        self._reader = SnapshotReader(recording, self._scenario)
+        self._recording, self._options, self.design = recording, options, design
 
-class _BankRun:
-    """A bank's verdicts, with the channels' health events between them.
+    def events(self, trace: Trace | None = None) -> Iterator[Event]:
+        """`detect`, which also fills `trace` with the model's statistics."""
+        reader, options = self._reader, self._options
+        if self.design is None:
+            # Only this needs SciPy, which takes long to load.
+            from bitrush.own_design import own_design
 
-    A scan sees faulty antennas replaced by noise. A test sees the recording as it is, so that its
-    decisions follow from the design file alone.
-    """
-
-    def __init__(
-        self, reader: SnapshotReader, design: Design, bank: Bank, trace: Trace | None
-    ) -> None:
-        self._reader, self._design, self._bank, self._trace = reader, design, bank, trace
-        self._detector, self._blas = Detector(bank), ThreadpoolController()
-        self._health: deque[Health] = deque()
-
-    def events(self, engine: Engine) -> Iterator[Event]:
-        timebase = self._reader.timebase
-        for found in self._model() if engine.name == "model" else self._gateware(engine):
-            blocks = found.blocks if isinstance(found, Verdict) else found
-            sample, _ = timebase.at(blocks * self._bank.block)
-            while self._health and self._health[0].sample <= sample:
-                yield self._health.popleft()
-            if isinstance(found, Verdict):
-                yield self._design.event(found, timebase)
-        yield from self._health
-        yield self._reader.summary
-
-    def _screened(self, snapshots: Iterable[Signs]) -> Iterator[Signs]:
-        screen = Screen(self._bank.antennas, self._reader.timebase, self._design.background)
-        for chunk in snapshots:
-            sound, health = screen.feed(chunk)
-            self._health += health
-            yield sound if self._bank.scans else chunk
-        if self._bank.scans:
-            yield screen.finish()[0]
-
-    def _feed(self, snapshots: Signs) -> list[Verdict]:
-        # The products are small, and BLAS's spinning threads would take the reader's core.
-        with self._blas.limit(limits=1):
-            return self._detector.feed(snapshots, None if self._trace is None else self._trace.add)
-
-    def _model(self) -> Iterator[Verdict | int]:
-        """Verdicts, and between them the number of blocks that can bring no further one."""
-        for snapshots in self._screened(self._reader.snapshots()):
-            yield from self._feed(snapshots)
-            yield self._detector.blocks
-
-    def _traced(self, snapshots: Iterable[Signs]) -> Iterator[Signs]:
-        for chunk in snapshots:
-            if self._trace is not None:
-                self._feed(chunk)
-            yield chunk
-
-    def _gateware(self, engine: Engine) -> Iterator[Verdict]:
-        from bitrush_verification.engine import run
-
-        if self._bank.scans:
-            sampling, chunks = Sampling(), self._traced(self._screened(self._reader.snapshots()))
-        else:
-            sampling, chunks = self._reader.sampling, self._watched_samples()
+            self.design = own_design(reader, self._scenario)
+        design = self.design
         with ExitStack() as stack:
-            waveform = engine.waveform and stack.enter_context(whole_file(engine.waveform))
-            yield from run(
-                self._bank, sampling, chunks, simulator=engine.simulator, waveform=waveform or None
-            )
 
-    def _watched_samples(self) -> Iterator[Signs]:
-        """The raw samples for the gateware's own sampler, each after its health was checked."""
-        raw, copies = tee(self._reader.samples())
-        checked = self._traced(self._screened(self._reader.sampling.snapshots(copies)))
-        for chunk in raw:
-            next(checked, None)
-            yield chunk
+            def gateware(sampling: Sampling) -> Engine:
+                from bitrush_verification.engine import simulated_core
+
+                waveform = options.waveform and stack.enter_context(whole_file(options.waveform))
+                core = simulated_core(design.bank, sampling, options.simulator, waveform or None)
+                return stack.enter_context(core)
+
+            events = events_of(
+                reader.samples(),
+                design,
+                reader.timebase,
+                reader.sampling,
+                standalone=options.standalone,
+                gateware=gateware if options.engine == "rtl" else None,
+                trace=trace,
+            )
+            yield from map(self._recording.renumber, events)
+        learning_s = design.expected.get("learning_s", 0)
+        if reader.summary.snapshots < learning_s * design.scenario.sample_rate_hz:
+            warnings.warn(
+                f"The design learns its background for {show_time(learning_s)}, and the recording "
+                "ends sooner, so a weak source may have passed unseen",
+                InputWarning,
+                stacklevel=2,
+            )
+        yield reader.summary

@@ -15,7 +15,7 @@ from bitrush.output import PathLike, refuse_overwrite, whole_folder
 from bitrush_hdl.axi.top import AxiCore
 from bitrush_hdl.axi.verilog import portable_verilog
 from bitrush_model.design import Design
-from bitrush_model.errors import InputError, InputWarning
+from bitrush_model.errors import InputWarning
 from bitrush_verification.exported import lint, run_bench
 
 
@@ -49,11 +49,6 @@ def export(
     if check:
         require("sim", "Checking an exported core")
     wanted, folder = as_design(design), Path(output)
-    if wanted.bank is None:
-        raise InputError(
-            "A blind design runs on the host and has no core to export; export a test or scan "
-            "design, whose core also gives the pair counts"
-        )
     check_name(name)
     saved = folder / f"{name}_design.json"
     refuse_overwrite(saved, None if isinstance(design, Design) else design)

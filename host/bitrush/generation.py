@@ -13,8 +13,9 @@ from bitrush.progress import with_progress
 from bitrush.recordings.sigmf_writer import write_sigmf
 from bitrush_model.design import Design
 from bitrush_model.errors import InputError
-from bitrush_model.signals import Source, simulate
+from bitrush_model.signals import Source, simulate, with_random_phases
 from bitrush_model.signs import Signs
+from bitrush_model.sky import Sky
 
 # Real samples for each snapshot, as TART's 16.368 MHz has them.
 _REAL_IF_PERIOD = 8
@@ -26,14 +27,23 @@ def default_duration_s(design: Design) -> float:
     expected = design.expected
     times = [*expected.get("latency_s", []), expected.get("delay_worst_s"), expected.get("delay_s")]
     longest = max([time for time in times if time] + [4096 / design.scenario.sample_rate_hz])
-    return float(f"{20 * longest:.1g}")
+    return float(f"{20 * longest:.1g}") + _learning_s(design)
+
+
+def _learning_s(design: Design) -> float:
+    return math.ceil(100 * design.expected.get("learning_s", 0)) / 100
 
 
 def default_sources(design: Design, duration_s: float) -> list[Source]:
-    """For a test, H0 and then H1. Otherwise noise, with H1's source in the middle third."""
+    """For a test, H0 and then H1. Otherwise noise, with H1's source in the middle third.
+
+    The time that a design takes to learn its background comes before those thirds, if it fits.
+    """
     scenario = design.scenario
     if scenario.mode != "test":
-        return [Source(scenario.snr1_db, start_s=duration_s / 3, stop_s=2 * duration_s / 3)]
+        lead_s = _learning_s(design) if _learning_s(design) < duration_s else 0
+        third_s = (duration_s - lead_s) / 3
+        return [Source(scenario.snr1_db, start_s=lead_s + third_s, stop_s=lead_s + 2 * third_s)]
     half_s = duration_s / 2
     return [Source(scenario.snr0_db, stop_s=half_s), Source(scenario.snr1_db, start_s=half_s)]
 
@@ -53,10 +63,16 @@ def generate(
     duration_s: float | None = None,
     seed: int = 0,
     real_if: bool = False,
+    sky: bool = False,
+    sky_speed: float | None = None,
+    random_phases: bool = False,
 ) -> Path:
     """Write what the design's array would record, in white noise. Returns the file to open.
 
     An empty list of sources gives noise alone. Each source is marked by a SigMF annotation.
+    `sky` adds eleven GPS satellites, and so does a `sky_speed`, which moves them that many times as
+    fast as real ones. `random_phases` gives each channel a phase that the design does not know.
+    Satellites and phases follow from `seed` alone, so recordings with one seed show one site.
     """
     design = as_design(design)
     scenario, rate_hz = design.scenario, design.scenario.sample_rate_hz
@@ -82,8 +98,13 @@ def generate(
         label = f"{source.waveform} at {source.snr_db:g} dB from {source.angle_deg:g} deg"
         span = {"core:sample_start": start * period, "core:sample_count": (stop - start) * period}
         annotations.append({**span, "core:label": label})
+    for_sky, for_phases = np.random.default_rng(seed).spawn(2)
+    array = with_random_phases(scenario, for_phases) if random_phases else scenario
+    satellites = None
+    if sky or sky_speed is not None:
+        satellites = Sky(for_sky, 1.0 if sky_speed is None else sky_speed)
     chunks = with_progress(
-        simulate(scenario, sources, snapshots, seed), "generate", snapshots, "snapshots"
+        simulate(array, sources, snapshots, seed, satellites), "generate", snapshots, "snapshots"
     )
     return write_sigmf(
         path,

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bitrush.framing import natural_rate_hz
 from bitrush.output import PathLike
 from bitrush.progress import with_progress
 from bitrush.recordings import Recording
-from bitrush.snapshots import as_recording
+from bitrush.snapshots import as_recording, natural_rate_hz
 from bitrush_model.background import Background
 from bitrush_model.counts import agreements
 from bitrush_model.events import Health, Timebase

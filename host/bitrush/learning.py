@@ -4,10 +4,10 @@ import warnings
 from dataclasses import replace
 
 from bitrush.design_file import as_design
-from bitrush.framing import FrameReader, blind_scenario
 from bitrush.output import PathLike
 from bitrush.recordings import Recording
-from bitrush.snapshots import as_recording
+from bitrush.snapshots import SnapshotReader, as_recording, blind_scenario
+from bitrush_model.adaptive_design import require_below_limit
 from bitrush_model.blind_design import design_blind
 from bitrush_model.design import Design
 from bitrush_model.errors import InputWarning
@@ -23,8 +23,9 @@ def learn(
     false_alarm_interval_s: float | None = None,
     hold_s: float | None = None,
     snapshot_rate_hz: float | None = None,
+    standing_limit_db: float | None = None,
 ) -> Design:
-    """A blind design with the recording as its background. The settings are `Scenario`'s.
+    """A blind design whose background starts as the recording. The settings are `Scenario`'s.
 
     Of a long recording only the start is read: `design.background.stretch_s` says how much.
     """
@@ -35,9 +36,11 @@ def learn(
         snr1_db=snr1_db,
         false_alarm_interval_s=false_alarm_interval_s,
         hold_s=hold_s,
+        standing_limit_db=standing_limit_db,
         sample_rate_hz=snapshot_rate_hz,
     )
-    survey = FrameReader(recording, scenario).survey(most_frames(recording.antennas))
+    survey = SnapshotReader(recording, scenario).survey(most_frames(recording.antennas))
+    require_below_limit(scenario, survey.estimate())
     background = survey.background()
     if background.left_out:
         numbers = ", ".join(str(recording.antenna_numbers[a]) for a in background.left_out)
@@ -61,5 +64,5 @@ def phases(
     """
     recording, design = as_recording(recording), as_design(design)
     scenario = replace(design.scenario, angle_deg=angle_deg, elevation_deg=elevation_deg)
-    survey = FrameReader(recording, scenario).survey(most_frames(recording.antennas))
+    survey = SnapshotReader(recording, scenario).survey(most_frames(recording.antennas))
     return phase_offsets(survey, scenario, design.background)

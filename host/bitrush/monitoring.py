@@ -73,9 +73,7 @@ def _simulated(design: Design, recording: Recording) -> Port:
     from bitrush.device.simulated_port import SimulatedPort
     from bitrush_verification.board import SimulatedBoard, quick_instrument
 
-    scenario = design.scenario
-    reader = SnapshotReader(recording, scenario)
-    core = CoreParameters.for_bank(design.bank) if design.bank else CoreParameters(scenario.sensors)
+    reader, core = SnapshotReader(recording, design.scenario), CoreParameters.for_bank(design.bank)
     board = SimulatedBoard(quick_instrument(core, reader.sampling, recording.sample_rate_hz))
     return SimulatedPort(f"{_SIMULATED}{recording.name}", board, reader.samples())
 

@@ -21,7 +21,7 @@ _TABLES = {"positions": (read_positions, units.metres), "phases": (read_phases, 
 _MODES = {
     **dict.fromkeys(["alpha", "false_alarm", "miss"], ("test",)),
     **dict.fromkeys(["field_of_view", "directions"], ("scan",)),
-    **dict.fromkeys(["false_alarm_interval", "hold"], ("scan", "blind")),
+    **dict.fromkeys(["false_alarm_interval", "hold", "standing_limit"], ("scan", "blind")),
 }
 
 

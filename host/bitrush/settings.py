@@ -10,7 +10,7 @@ from bitrush_model.errors import InputError
 class Setting(NamedTuple):
     fields: tuple[str, ...]  # of `Scenario`
     parse: Callable[[object], Any]
-    metavar: str
+    metavar: str  # empty for a flag that takes no value
     help: str
 
 
@@ -24,6 +24,12 @@ def _word(*choices: str) -> Callable[[object], str]:
         return word
 
     return parse
+
+
+def _yes_or_no(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{value!r} is neither true nor false, which take no quotes")
+    return value
 
 
 def _file_or_list(value: object) -> object:
@@ -96,6 +102,15 @@ GROUPS = {
         ),
     },
     "scan and blind mode": {
+        "follow": _setting(
+            "follow", _yes_or_no, "", "learn the background and follow it, as a real sky needs"
+        ),
+        "standing_limit": _setting(
+            "standing_limit_db",
+            units.decibels,
+            "DB",
+            "strongest source that may become background (-8)",
+        ),
         "false_alarm_interval": _setting(
             "false_alarm_interval_s", units.seconds, "T", "mean time between false alarms (1d)"
         ),

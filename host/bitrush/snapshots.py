@@ -1,19 +1,46 @@
 """A recording, read once at a scenario's snapshot rate."""
 
+from collections import deque
 from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 from bitrush.output import PathLike
 from bitrush.progress import with_progress
 from bitrush.recordings import Recording, open_recording
+from bitrush.units import show_time
+from bitrush_model.bank import MIN_ANTENNAS
 from bitrush_model.errors import InputError
 from bitrush_model.events import Summary, Timebase
+from bitrush_model.frames import FRAME, Frames, frames_of
 from bitrush_model.sampling import Sampling
 from bitrush_model.scenario import Scenario
 from bitrush_model.signs import Signs
 
+if TYPE_CHECKING:
+    from bitrush_model.survey import Survey
+
 
 def as_recording(recording: Recording | PathLike) -> Recording:
     return recording if isinstance(recording, Recording) else open_recording(recording)
+
+
+def natural_rate_hz(recording: Recording) -> float:
+    """The snapshot rate for a recording that comes without a design.
+
+    It uses every complex sample, or every period of a real one's carrier. With every other period,
+    a real site's correlations were seen to depend on the sample at which a stretch begins.
+    """
+    return recording.sample_rate_hz / (4 if recording.real else 1)
+
+
+def blind_scenario(recording: Recording, **fields: Any) -> Scenario:
+    """The blind scenario for a recording, with those `fields` that are not None."""
+    if recording.antennas < MIN_ANTENNAS:
+        raise InputError(f"{recording.name} gives one antenna, and an array needs at least two")
+    given = {name: value for name, value in fields.items() if value is not None}
+    rate_hz = natural_rate_hz(recording)
+    known: dict[str, Any] = {"sensors": recording.antennas, "sample_rate_hz": rate_hz}
+    return Scenario(mode="blind", follow=True, **known | given)
 
 
 class SnapshotReader:
@@ -28,15 +55,34 @@ class SnapshotReader:
         rate_hz = recording.sample_rate_hz
         self.sampling = Sampling.between(rate_hz, scenario.sample_rate_hz, recording.real)
         self.timebase = Timebase(rate_hz, self.sampling.decimation, recording.first_sample)
-        self._recording, self._samples = recording, 0
+        self._samples = 0
+        self._unread = self._read(recording)
+        self._ahead: deque[Signs] = deque()
 
-    def samples(self) -> Iterator[Signs]:
-        for chunk in with_progress(self._recording.chunks(), "reading", self._recording.samples):
+    def _read(self, recording: Recording) -> Iterator[Signs]:
+        for chunk in with_progress(recording.chunks(), "reading", recording.samples):
             self._samples += chunk.length
             yield chunk
 
-    def snapshots(self) -> Iterator[Signs]:
-        return self.sampling.snapshots(self.samples())
+    def samples(self) -> Iterator[Signs]:
+        while self._ahead:
+            yield self._ahead.popleft()
+        yield from self._unread
+
+    def survey(self, most: int) -> "Survey":
+        """Look at up to `most` frames from the start. `samples` still gives them."""
+        from bitrush_model.survey import LEAST_FRAMES, Survey
+
+        while self.summary.snapshots < most * FRAME and (chunk := next(self._unread, None)):
+            self._ahead.append(chunk)
+        if self.summary.snapshots < LEAST_FRAMES * FRAME:
+            period_s = self.timebase.decimation / self.timebase.sample_rate_hz
+            raise InputError(
+                f"The stretch of {show_time(self.summary.snapshots * period_s)} is too short to "
+                f"learn from: it takes at least {show_time(LEAST_FRAMES * FRAME * period_s)}"
+            )
+        frames = Frames.joined(list(frames_of(self.sampling.snapshots(self._ahead))))
+        return Survey.of(frames[:most], self.timebase)
 
     @property
     def summary(self) -> Summary:

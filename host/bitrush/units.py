@@ -56,6 +56,10 @@ def decibels(value: object) -> float:
     return _quantity(value, "a level", {"dB": 1})
 
 
+def decibels_a_second(value: object) -> float:
+    return _quantity(value, "a ramp", {"dB/s": 1, "dB/ms": 1e3, "dB/min": 1 / 60})
+
+
 def degrees(value: object) -> float:
     return _quantity(value, "an angle", {"deg": 1, "rad": 180 / math.pi})
 

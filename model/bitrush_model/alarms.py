@@ -1,10 +1,12 @@
-"""The bearing, level and onset that a scan's verdict implies."""
+"""The bearing, level and onset that an alarm's verdict implies."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bitrush_model.adaptation import power_shift
+from bitrush_model.adaptive_design import unit_power
 from bitrush_model.bank import Bank, Verdict
 from bitrush_model.events import Alarm, Timebase
 from bitrush_model.geometry import signature
@@ -14,6 +16,9 @@ from bitrush_model.scenario import Scenario
 
 # Signs hardly change with the level beyond the top of this range.
 _LEVELS_DB = np.arange(-60.0, 30.1, 1.5)
+_SHARES = 1 / (1 + 10 ** (-_LEVELS_DB / 10))
+# An adaptive bank's excess in one block tells a level to 1 dB from this many deviations on.
+_RESOLVED = 4
 
 
 def _peak(points: NDArray, verdict: Verdict) -> NDArray[np.float64]:
@@ -28,36 +33,68 @@ def _peak(points: NDArray, verdict: Verdict) -> NDArray[np.float64]:
     return points[here] + (back + ahead) / 2 * (verdict.after - verdict.before) / (2 * bend)
 
 
+def _fixed_rise(bank: Bank, standing: NDArray | None, verdict: Verdict) -> tuple[float, float]:
+    """What the source adds to a block's `Σ weights·phi`, and for how many blocks it has."""
+    step = verdict.statistic / max(verdict.length, 1)
+    # A strong source fills only the last block or two of the run, and the mean would dilute it.
+    if verdict.step > max(bank.upper / 2, step):
+        step = verdict.step
+    rise = step + bank.offsets[verdict.direction]
+    if standing is not None:
+        rise -= bank.block * bank.weights[verdict.direction] @ standing
+    return rise, min(verdict.statistic / step, verdict.length) if step > 0 else verdict.length
+
+
+def _adaptive_rise(bank: Bank, verdict: Verdict) -> tuple[float, float]:
+    """What the source adds to a block's power, and the blocks for which it has done so."""
+    adaptation = bank.adaptation
+    assert adaptation is not None
+    offset = adaptation.offsets[max(adaptation.memory, 1).bit_length() - 1]
+    rise = verdict.statistic / 2 / max(verdict.length, 1) + offset
+    if verdict.step < max(rise, _RESOLVED * math.sqrt(512 * adaptation.variance)):
+        return rise, verdict.length
+    running = verdict.statistic / 2 / max(verdict.step - offset, 1)
+    # A blind bank spends a block or so on turning.
+    return verdict.step, min(running, verdict.length) + bank.steers
+
+
+def _blind_powers(bank: Bank) -> NDArray[np.float64]:
+    """The power of a source at each of `_LEVELS_DB`, on average over its phases."""
+    cosines = np.cos(np.linspace(0, np.pi, 32, endpoint=False))
+    coherence = 2 * (arcsine_law(np.outer(_SHARES, cosines)) * cosines).mean(axis=1)
+    return (bank.antennas - 1) * coherence * unit_power(bank.antennas, bank.block, True)
+
+
 def read_alarm(
     scenario: Scenario,
     bank: Bank,
-    bearings: NDArray,
+    bearings: NDArray | None,
     standing: NDArray | None,
     verdict: Verdict,
     timebase: Timebase,
 ) -> Alarm:
     """`standing` holds the pair means without the source, where the site has any."""
-    aperture = Aperture.of(scenario)
-    angle, elevation = aperture.bearings(_peak(aperture.points(bearings), verdict)).tolist()
-
-    weights = bank.weights[verdict.direction].astype(np.float64)
-    step = verdict.statistic / max(verdict.length, 1)
-    # A strong source fills only the last block or two of the run, and the mean would dilute it.
-    if verdict.step > max(bank.upper / 2, step):
-        step = verdict.step
-    seen = (step + bank.offsets[verdict.direction]) / bank.block
-    if standing is not None:
-        seen -= weights @ standing
-    shares = 1 / (1 + 10 ** (-_LEVELS_DB / 10))
-    means = arcsine_law(np.outer(shares, signature(scenario.steering(angle, elevation)))) @ weights
-    snr_db = float(np.interp(seen, np.maximum.accumulate(means), _LEVELS_DB))
-
-    running = min(verdict.statistic / step, verdict.length) if step > 0 else verdict.length
-    onset = math.floor((verdict.blocks - running) * bank.block)
+    adaptive = bank.adaptation is not None
+    rise, blocks = (
+        _adaptive_rise(bank, verdict) if adaptive else _fixed_rise(bank, standing, verdict)
+    )
+    angle_deg = elevation_deg = None
+    if bearings is None:
+        rises = _blind_powers(bank)
+    else:
+        aperture = Aperture.of(scenario)
+        angle, elevation = aperture.bearings(_peak(aperture.points(bearings), verdict)).tolist()
+        angle_deg = None if aperture.upright else round(angle, 2)
+        elevation_deg = round(elevation, 2) if aperture.upright or aperture.rank > 1 else None
+        means = arcsine_law(np.outer(_SHARES, signature(scenario.steering(angle, elevation))))
+        rises = bank.block * means @ bank.weights[verdict.direction]
+        if adaptive:
+            rises /= 2 << power_shift(bank.antennas, bank.block, False)
+    onset = math.floor((verdict.blocks - blocks) * bank.block)
     return Alarm(
         *timebase.at(verdict.blocks * bank.block),
-        snr_db=round(snr_db, 1),
+        snr_db=round(float(np.interp(rise, np.maximum.accumulate(rises), _LEVELS_DB)), 1),
         onset_s=timebase.at(max(onset, 0))[1],
-        angle_deg=None if aperture.upright else round(angle, 2),
-        elevation_deg=round(elevation, 2) if aperture.upright or aperture.rank > 1 else None,
+        angle_deg=angle_deg,
+        elevation_deg=elevation_deg,
     )

@@ -45,6 +45,12 @@ class Background:
         """For each antenna, whether its background is known."""
         return ~np.isin(np.arange(self.antennas), self.left_out)
 
+    @property
+    def used_pairs(self) -> NDArray[np.bool_]:
+        """For each pair of comparators, whether both are of such antennas."""
+        used = np.tile(self.used, 2)
+        return np.outer(used, used)[np.triu_indices(len(used), 1)]
+
     @cached_property
     def covariance(self) -> NDArray[np.float64]:
         """Of the comparators' signs."""
@@ -57,6 +63,12 @@ class Background:
         """What `Frames.coherence` adds up for each snapshot, on average."""
         (ii, iq), (qi, qq) = (np.hsplit(half, 2) for half in np.vsplit(self.covariance, 2))
         return np.asarray((ii + qq + 1j * (qi - iq)) / 2, np.complex128)
+
+    @property
+    def raw_coherence(self) -> NDArray[np.complex128]:
+        """The same with the bias left in, as the gateware sees it."""
+        bias = self.bias[: self.antennas] + 1j * self.bias[self.antennas :]
+        return self.coherence + np.outer(bias, bias.conj()) / 2
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bitrush_model.adaptation import COHERENCE_BITS, WEIGHT_BITS, Adaptation
 from bitrush_model.errors import InputError
 
 MIN_ANTENNAS, MAX_ANTENNAS = 2, 64
@@ -35,7 +36,7 @@ class Verdict(NamedTuple):
     length: int = 0  # blocks since the statistic last started from zero
     statistic: int = 0
     direction: int = 0  # alarm: the first direction with the largest statistic
-    step: int = 0  # alarm: what the last block added in that direction
+    step: int = 0  # alarm: what the last block added there, or for an adaptive bank its excess
     before: int = 0  # alarm: the statistic of `direction - 1`
     after: int = 0  # alarm: the statistic of `direction + 1`
 
@@ -72,6 +73,10 @@ class Bank:
     restart. From that block on, statistics are cut to `ceiling` after each comparison, so that a
     long, strong source leaves no backlog. CLEAR comes after the first later block that leaves no
     direction active, and the bank is quiet again.
+
+    A scan with an `adaptation` takes its steps and its threshold from the rules in `adaptation.py`,
+    which can also put off CLEAR. Its offsets are 0, `upper` is its first threshold, and its ceiling
+    is always twice the threshold. If it steers itself, it has one direction and its weights are 0.
     """
 
     antennas: int
@@ -82,6 +87,17 @@ class Bank:
     block: int
     cap: int = 0  # in blocks
     ceiling: int = 0
+    adaptation: Adaptation | None = None
+
+    @classmethod
+    def adaptive(
+        cls, antennas: int, block: int, adaptation: Adaptation, weights: NDArray | None = None
+    ) -> "Bank":
+        """A bank that follows its background with those `weights`, or steers itself without."""
+        if weights is None:
+            weights = np.zeros((1, antennas * (2 * antennas - 1)), np.int64)
+        offsets, upper = np.zeros(len(weights), np.int64), adaptation.threshold
+        return cls(antennas, weights, offsets, 0, upper, block, 0, 2 * upper, adaptation)
 
     def __post_init__(self) -> None:
         if not MIN_ANTENNAS <= self.antennas <= MAX_ANTENNAS:
@@ -110,6 +126,14 @@ class Bank:
             raise InputError(
                 f"Weights must fit {MAX_WEIGHT_BITS} bits and the statistic {MAX_STATISTIC_BITS}"
             )
+        if self.adaptation:
+            entries = self.antennas**2 if self.steers else self.directions
+            if self.adaptation.background.shape != (entries,):
+                raise InputError(f"`background` must hold {entries} numbers")
+            if self.steers and abs(self.adaptation.background).max() > 2**COHERENCE_BITS:
+                raise InputError("`background` holds a correlation above 1")
+            if self.weight_bits > WEIGHT_BITS:
+                raise InputError(f"A scan that follows has weights of {WEIGHT_BITS} bits")
 
     @property
     def pairs(self) -> int:
@@ -122,6 +146,10 @@ class Bank:
     @property
     def scans(self) -> bool:
         return self.ceiling != 0
+
+    @property
+    def steers(self) -> bool:
+        return self.adaptation is not None and self.adaptation.steers
 
     @property
     def weight_bits(self) -> int:

@@ -1,20 +1,26 @@
-"""Detect a new coherent source from pair counts, without phases, geometry or direction."""
+"""The host's second stage: the largest eigenvalue of pair counts, against their background.
+
+It sees what a bank that steers by phases cannot: sources that are fainter, or that reach only some
+antennas. It also leaves faulty antennas out, and tells a source's level and antennas.
+"""
 
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bitrush_model.adaptive_design import standing_level, strongest_level
 from bitrush_model.background import Background
 from bitrush_model.blind_limits import BlindLimits
 from bitrush_model.blind_source import Signature, roots, signature
 from bitrush_model.blind_windows import Stop, Windows
 from bitrush_model.drift import Drift
-from bitrush_model.events import Alarm, Clear, Event, Timebase, Timed
-from bitrush_model.frames import FRAME, Frames
-from bitrush_model.health import HealthMonitor
+from bitrush_model.events import Alarm, Clear, Timebase, Timed
+from bitrush_model.frames import FRAME
+from bitrush_model.health import Checked
 from bitrush_model.scenario import Scenario
 
 # The fewest snapshots between updates of the background.
@@ -29,10 +35,11 @@ class _Sighting(NamedTuple):
 
 
 class BlindMonitor:
-    """Raise one alarm and one clear for each incident, and the health events between them.
+    """Raise one alarm and one clear for each incident.
 
-    Without a `background`, H0 is white noise. A learned one follows slow drift. In both cases H0
-    includes sources that are together as strong as one at the scenario's snr0.
+    H0 is white noise, unless the scenario follows its background. Then it starts from `background`
+    or, without one, raises nothing for two epochs while it learns. In each case H0 includes sources
+    that are together as strong as one at the scenario's snr0.
     """
 
     def __init__(
@@ -40,45 +47,90 @@ class BlindMonitor:
     ) -> None:
         antennas, rate_hz = scenario.sensors, scenario.sample_rate_hz
         known = background or Background.white(antennas)
-        self._timebase = timebase
+        self._scenario, self._timebase = scenario, timebase
         self._limits = limits = BlindLimits(scenario, known)
-        self._health = HealthMonitor(antennas, timebase, background)
         hold = round(scenario.hold_s * rate_hz)
         self._windows = Windows(antennas, limits.windows, limits.longest, hold)
-        self._epoch = self._due = max(limits.longest, _EPOCH)
-        self._drift = background and Drift(background, rate_hz, self._epoch)
+        self.epoch = max(limits.longest, _EPOCH)
+        self.drift = Drift(known, self.epoch) if scenario.follow else None
         self._usual, self._gain = known.coherence, 1.0
         # The limits, and the snapshots learned from and the spike that they allow for.
         self._table = limits.first_table
         self._allowed = known.snapshots, limits.spike(self._usual)
         self._windows.set_limits(self._usual, self._table)
         self._doubted: _Sighting | None = None
+        self._above_limit = False
         # The sources of the incident under way. A quiet monitor has none.
         self._sources: deque[Signature] = deque(maxlen=8)
 
-    def feed(self, frames: Frames) -> list[Event]:
-        """The events that these frames complete, in time order."""
+    @property
+    def learning(self) -> bool:
+        return self.drift is not None and self.drift.learning
+
+    @property
+    def alarmed(self) -> bool:
+        return bool(self._sources)
+
+    def watch(self, checked: Checked, pin: bool) -> list[Timed]:
+        """The events of frames within one epoch, during which the gateware's alarm was `pin`."""
+        frames, coherence, out, _ = checked
         events: list[Timed] = []
-        for batch in frames.batches():
-            while len(batch):
-                part = batch[: int(np.searchsorted(batch.lengths.cumsum(), self._due)) + 1]
-                batch = batch[len(part) :]
-                _, coherence, out, health = self._health.check(part)
-                events += [*health, *self._watch(part.lengths, part.ends, coherence, out)]
-                if self._drift:
-                    self._drift.add(part.lengths, coherence, out)
-                self._due -= int(part.lengths.sum())
-                if self._due <= 0:
-                    self._close_epoch()
-        return list(sorted(events, key=lambda event: event.sample))
+        if self.drift and (pin or self._above_limit):
+            self.drift.spoil()
+        if not self.learning:
+            unknown = ~self.drift.known if self.drift else False
+            events += self._watch(frames.lengths, frames.ends, coherence, out | unknown)
+        if self.drift:
+            self.drift.add(frames.lengths, coherence, out)
+        return events
+
+    def explain(self, alarm: Alarm, onset: int) -> Alarm | None:
+        """The gateware's alarm, with the level and the antennas that the counts show.
+
+        The source began about `onset` snapshots into the stream. If antennas are faulty and the
+        others show nothing, the fault is the cause, and there is no alarm to tell.
+        """
+        windows = self._windows
+        if self.learning:
+            return alarm
+        size = windows.within(windows.end() - onset + FRAME)
+        sound = windows.sound(size)
+        if len(sound) < len(self._usual) and not windows.hints(size):
+            return None
+        if alarm.angle_deg is not None or alarm.elevation_deg is not None:
+            return alarm
+        # Frames that the source fills only in part would dilute it.
+        filled = windows.within(windows.end() - onset)
+        sums, length = windows.last(filled)
+        source = signature(sums / length, self._usual, sound)
+        return replace(alarm, snr_db=source.snr_db, antennas=source.antennas)
+
+    def is_below_limit(self) -> bool:
+        """Whether all that the last frames hold may become background."""
+        windows, scenario = self._windows, self._scenario
+        size = windows.within(self._limits.longest)
+        (sums, length), sound = windows.last(size), windows.sound(size)
+        if len(sound) < 2 or strongest_level(sums / length) > standing_level(scenario):
+            return False
+        return signature(sums / length, self._usual, sound).snr_db <= scenario.standing_limit_db
+
+    def relearn(self, now: int) -> list[Timed]:
+        """Give up the background and any alarm, after `now` snapshots."""
+        assert self.drift is not None
+        events: list[Timed] = [Clear(*self._timebase.at(now))] * self.alarmed
+        self.drift.forget()
+        self._sources.clear()
+        self._windows.restart()
+        self._doubted, self._gain, self._above_limit = None, 1.0, False
+        return events
 
     def _watch(self, *columns: NDArray) -> Iterator[Timed]:
         done = 0
         while done < len(columns[0]):
             doubted, self._doubted = self._doubted, None
             rest = tuple(column[done : done + 1 if doubted else None] for column in columns)
-            if self._drift and self._sources:
-                self._drift.spoil()
+            if self.drift and self._sources:
+                self.drift.spoil()
             taken, stop, size = self._windows.advance(rest, bool(self._sources) and not doubted)
             done += taken
             if doubted and self._stands(doubted):
@@ -117,8 +169,8 @@ class BlindMonitor:
         """A paused source that comes back belongs to its incident. Any other starts a new one."""
         source, moment = sighting.source, self._timebase.at(self._windows.end())
         self._windows.restart(sighting.length)
-        if self._drift:
-            self._drift.spoil()
+        if self.drift:
+            self.drift.spoil()
         if any(source.resembles(other) for other in self._sources):
             return
         if self._sources:
@@ -159,18 +211,28 @@ class BlindMonitor:
         found = roots(sums / length, self._usual, self._windows.sound(size))
         return float(found[(len(found) - 1) // 2]) if len(found) else 1.0
 
-    def _close_epoch(self) -> None:
-        self._due = self._epoch
-        if not self._drift:
+    def close_epoch(self) -> None:
+        """Move the background on. Call it after every `epoch` snapshots."""
+        if not self.drift:
             return
-        self._drift.close_epoch()
-        self._usual = self._drift.coherence
-        learned, spike = self._drift.snapshots, self._limits.spike(self._usual)
+        was_learning = self.learning
+        self.drift.close_epoch()
+        if self.learning:
+            return
+        self._usual = self.drift.coherence
+        self._above_limit = strongest_level(self._usual) > standing_level(self._scenario)
+        if was_learning:
+            site = replace(self._limits.background, inflation=self.drift.inflation)
+            self._limits, self._allowed = (
+                BlindLimits(self._scenario, site, self._limits.windows),
+                (0, 0),
+            )
+        learned, spike = self.drift.snapshots, self._limits.spike(self._usual)
         snapshots, allowed = self._allowed
         # A table takes as long as an epoch does, so it is made with some room and kept meanwhile.
         if not (snapshots <= learned < 1.5 * snapshots and 0.9 * allowed <= spike <= allowed):
             self._allowed = learned, 1.03 * spike
             self._table = self._limits.table(*self._allowed)
-        self._health.expect(self._usual, learned)
-        self._gain = max(self._floor(self._windows.within(self._limits.longest)), 1.0)
+        if not was_learning:
+            self._gain = max(self._floor(self._windows.within(self._limits.longest)), 1.0)
         self._windows.set_limits(self._gain * self._usual, self._table)

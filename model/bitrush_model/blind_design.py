@@ -2,9 +2,11 @@
 
 import math
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
+from bitrush_model.adaptive_design import AdaptivePlan
 from bitrush_model.background import Background
 from bitrush_model.blind_limits import BlindLimits
 from bitrush_model.blind_source import roots, signature
@@ -25,14 +27,23 @@ def _standing_db(site: Background) -> float | None:
 
 
 def design_blind(scenario: Scenario, background: Background | None = None) -> Design:
-    """Without a background, H0 is white noise."""
+    """A design with a background always follows it. One that does not follow takes white noise."""
     frame_s = FRAME / scenario.sample_rate_hz
     if scenario.false_alarm_interval_s < 10 * frame_s:
         raise InputError(f"false_alarm_interval must be at least 10 frames, {10 * frame_s:.3g} s")
-    known = background or Background.white(scenario.sensors)
-    limits = BlindLimits(scenario, known)
-    delay_s, faintest_db = limits.delay_s, math.ceil(10 * limits.faintest_db) / 10
-    expected = {"delay_s": delay_s if delay_s < math.inf else None, "faintest_db": faintest_db}
+    scenario = replace(scenario, follow=scenario.follow or background is not None)
+    plan = AdaptivePlan(scenario, background)
+    bank = plan.checked_bank()
+    limits = BlindLimits(scenario, background or Background.white(scenario.sensors))
+    alone_s = plan.delay_s(blocks=plan.known if background else None)
+    delay_s, faintest_db = min(limits.delay_s, alone_s), math.ceil(10 * limits.faintest_db) / 10
+    expected = {
+        "delay_s": delay_s if delay_s < math.inf else None,
+        "standalone_delay_s": alone_s if alone_s < math.inf else None,
+        "faintest_db": faintest_db,
+    }
+    if plan.learning_s:
+        expected["learning_s"] = plan.learning_s
     if background is not None and (standing_db := _standing_db(background)) is not None:
         expected["standing_db"] = standing_db
     if delay_s == math.inf:
@@ -43,4 +54,4 @@ def design_blind(scenario: Scenario, background: Background | None = None) -> De
             InputWarning,
             stacklevel=2,
         )
-    return Design(scenario, background=background, expected=expected)
+    return Design(scenario, bank, plan.scale, background=background, expected=expected)

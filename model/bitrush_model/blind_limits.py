@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from bitrush_model.adaptive_design import BUDGET
 from bitrush_model.background import Background
 from bitrush_model.frames import FRAME
 from bitrush_model.largest_root import largest_root
@@ -25,6 +26,8 @@ _ENTRIES = 1 << 19
 # The longest window over the one that snr1 needs, and how often at least each is tested in its
 # own length.
 _REACH, _OVERLAP = 8, 4
+# A background that follows lags behind the sky. It may do so by a source this far below snr1.
+_LAG_DB = 9.0
 
 
 def _correlation(snr_db: float) -> float:
@@ -43,17 +46,21 @@ class BlindLimits:
 
     scenario: Scenario
     background: Background
+    ladder: NDArray[np.int64] | None = None  # the `windows`, where they are already chosen
 
     def spike(self, coherence: NDArray[np.complex128]) -> float:
         """The most that a source at snr0 adds to a root, were that the background's coherence."""
         inverse = self._inverse(coherence)
         # aᴴB⁻¹a over S, for a whose entries are all of size 1, has these two bounds.
         gain = min(np.linalg.eigvalsh(inverse)[-1], abs(inverse).sum() / len(inverse))
-        return (gain * len(inverse) - 1) * _correlation(self.scenario.snr0_db)
+        lag_db = self.scenario.snr1_db - _LAG_DB if self.scenario.follow else -math.inf
+        return (gain * len(inverse) - 1) * _correlation(max(self.scenario.snr0_db, lag_db))
 
     @cached_property
     def windows(self) -> NDArray[np.int64]:
         """Rows of (frames in a window, frames between its tests), from short to long."""
+        if self.ladder is not None:
+            return self.ladder
         limits = self._limits(math.inf, self.spike(self.background.coherence), self._chances(64))
         most = min(_ENTRIES // self.scenario.sensors**2, 1 << 14)
         longest = np.clip(_REACH * self._needed(limits) / FRAME, 16, most)
@@ -107,7 +114,7 @@ class BlindLimits:
         `cover` is how many of the windows that are tested hold any one snapshot.
         """
         interval = self.scenario.false_alarm_interval_s * self.scenario.sample_rate_hz
-        return np.minimum(_LENGTHS / (cover * interval), 0.1)
+        return np.minimum((1 - BUDGET) * _LENGTHS / (cover * interval), 0.1)
 
     def _limits(self, learned: float, spike: float, chances: NDArray) -> NDArray[np.float64]:
         antennas, inflation = int(self.background.used.sum()), self.background.inflation

@@ -157,11 +157,15 @@ class Windows:
         first, last = self._slot(sizes), self._slot(0)
         return self._sums[last] - self._sums[first], self._totals[last] - self._totals[first]
 
-    def shows(self, size: int, gain: float = 1.0) -> bool:
+    def hints(self, size: int) -> bool:
+        """Whether the last `size` frames pass the lower limit."""
+        return self.shows(size, limit=1)
+
+    def shows(self, size: int, gain: float = 1.0, limit: int = 0) -> bool:
         """Whether the last `size` frames pass `gain` times the limit."""
         work = np.empty((len(self._usual) + 1, len(self._usual)), np.complex128)
         now = int(self._clock[_NOW])
-        return _exceeds(self._ring, gain * self._usual, self._table[0], now, size, work)
+        return _exceeds(self._ring, gain * self._usual, self._table[limit], now, size, work)
 
     def _slot(self, back: NDArray[np.int64] | int) -> NDArray[np.int64]:
         return (self._clock[_NOW] - back) % len(self._sums)

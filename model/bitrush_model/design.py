@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from bitrush_model.alarms import read_alarm
 from bitrush_model.background import Background
 from bitrush_model.bank import Bank, Outcome, Verdict
-from bitrush_model.events import Clear, Decision, Event, Timebase, Undecided
+from bitrush_model.events import Clear, Decision, Timebase, Timed, Undecided
 from bitrush_model.scenario import Scenario
 
 
@@ -23,7 +23,7 @@ class Design:
     """
 
     scenario: Scenario
-    bank: Bank | None = field(default=None, repr=False)  # None in blind mode
+    bank: Bank = field(repr=False)
     scale: float = 1.0  # units of the bank's statistic for one nat
     b: NDArray[np.float64] | None = field(default=None, repr=False)
     mu_tilde: NDArray[np.float64] | None = field(default=None, repr=False)
@@ -32,9 +32,8 @@ class Design:
     background: Background | None = field(default=None, repr=False)
     expected: Mapping[str, Any] = field(default_factory=dict)
 
-    def event(self, verdict: Verdict, timebase: Timebase) -> Event:
+    def event(self, verdict: Verdict, timebase: Timebase) -> Timed:
         """What a verdict of this design's bank means."""
-        assert self.bank is not None
         block = self.bank.block
         moment = timebase.at(verdict.blocks * block)
         if verdict.outcome == Outcome.CLEAR:
@@ -42,7 +41,6 @@ class Design:
         if verdict.outcome == Outcome.UNDECIDED:
             return Undecided(*moment, snapshots=verdict.length * block)
         if verdict.outcome == Outcome.ALARM:
-            assert self.bearings is not None
             standing = None if self.background is None else self.background.mean
             return read_alarm(self.scenario, self.bank, self.bearings, standing, verdict, timebase)
         return Decision(*moment, hypothesis=int(verdict.outcome), snapshots=verdict.length * block)

@@ -7,7 +7,7 @@ from bitrush_model.blind_design import design_blind
 from bitrush_model.design import Design
 from bitrush_model.errors import InputError
 from bitrush_model.likelihood import require_resolved
-from bitrush_model.scan import design_scan
+from bitrush_model.scan import design_following_scan, design_scan
 from bitrush_model.scenario import Scenario
 from bitrush_model.sequential import design_test
 from bitrush_model.site import on_site
@@ -22,9 +22,17 @@ def make_design(scenario: Scenario, background: Background | None = None) -> Des
         )
     if scenario.mode == "blind":
         return design_blind(scenario, background)
+    if scenario.follow:
+        return design_following_scan(scenario, background)
     require_resolved(scenario.sensors, scenario.gammas[0])
     design = design_scan(scenario) if scenario.mode == "scan" else design_test(scenario)
     return design if background is None else on_site(design, background)
+
+
+def with_standing_limit(design: Design, limit_db: float) -> Design:
+    if not design.scenario.follow:
+        raise InputError("A standing limit needs a design that follows its background (--follow)")
+    return make_design(replace(design.scenario, standing_limit_db=limit_db), design.background)
 
 
 def reblock(design: Design, block: int) -> Design:

@@ -68,11 +68,16 @@ class Frames:
         return out
 
 
+def frames_in(snapshots: Signs, before: int) -> Iterator[Frames]:
+    """`Frames.of`, a few frames at a time."""
+    stride = FRAME * (2 * _BATCH // snapshots.comparators**2)
+    for start in range(0, snapshots.length, stride):
+        yield Frames.of(snapshots.cut(start, start + stride), before + start)
+
+
 def frames_of(snapshots: Iterable[Signs]) -> Iterator[Frames]:
     """The whole frames of a stream, however it is split into chunks."""
     before = 0
     for signs in regroup(snapshots, FRAME):
-        stride = FRAME * (2 * _BATCH // signs.comparators**2)
-        for start in range(0, signs.length, stride):
-            yield Frames.of(signs.cut(start, start + stride), before + start)
+        yield from frames_in(signs, before)
         before += signs.length

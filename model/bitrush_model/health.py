@@ -31,13 +31,13 @@ _EMPTY = np.zeros((0, 0), np.complex128)
 @njit(cache=True, nogil=True)
 def _examine(
     counts: tuple[NDArray, NDArray, NDArray, NDArray],
-    state: tuple[NDArray, NDArray, NDArray],
+    state: tuple[NDArray, NDArray, NDArray, NDArray],
     out: NDArray,
     reports: NDArray,
     values: NDArray,
 ) -> None:
     lengths, agreements, positives, coherence = counts
-    channels, noise, sky = state
+    channels, noise, sky, suspected = state
     antennas = len(channels)
     scratch, before = np.empty((3, antennas)), channels.copy()
     for frame, length in enumerate(lengths):
@@ -55,6 +55,7 @@ def _examine(
         symptoms.find_duplicates(channels, agreements[frame], coherence[frame])
         if len(sky):
             symptoms.find_dead(channels, coherence[frame], sky, scratch)
+            symptoms.confirm_dead(channels, coherence[frame], sky, suspected)
         if before[0]["length"]:
             symptoms.track_noise(channels, before, noise, scratch)
             for share in (0.0, 1.0):
@@ -70,7 +71,7 @@ def _examine(
                 reports[frame, a] = _RECOVERED * (channel["fault"] != symptoms.GLITCH)
                 channel["fault"] = symptoms.NONE
             channel["well"] = 0 if channel["symptom"] else channel["well"] + length
-            out[frame, a] = channel["fault"] != symptoms.NONE
+            out[frame, a] = channel["fault"] != symptoms.NONE or channel["suspect"] > 0
 
 
 class Checked(NamedTuple):
@@ -100,6 +101,7 @@ class HealthMonitor:
         if background is not None:
             self._channels["weight"][known.used] = min(known.snapshots, symptoms.MEMORY)
         self._noise = np.zeros(2)
+        self._suspected = np.zeros((antennas, antennas), np.complex128)
         self._motionless = 0
         self.expect(known.coherence, known.snapshots)
 
@@ -110,6 +112,7 @@ class HealthMonitor:
         clear = (abs(rows) ** 2).sum(axis=1) > 10 * len(rows) / snapshots
         judged = 2 * clear.sum() > len(rows) > 2
         self._sky = np.hstack([rows * clear[:, None], scale]) if judged else _EMPTY
+        self._channels["suspect"] &= judged & clear
 
     def feed(self, frames: Frames) -> list[Health]:
         """The events that these frames raise."""
@@ -123,7 +126,8 @@ class HealthMonitor:
         shape = (len(batch), batch.antennas)
         out, reports, values = np.zeros(shape, np.bool_), np.zeros(shape, np.int8), np.empty(shape)
         counts = (batch.lengths, batch.agreements, batch.positives, coherence)
-        _examine(counts, (self._channels, self._noise, self._sky), out, reports, values)
+        state = (self._channels, self._noise, self._sky, self._suspected)
+        _examine(counts, state, out, reports, values)
         events = self._silence(batch)
         for frame, antenna in np.argwhere(reports).tolist():
             kind, detail = _KINDS[reports[frame, antenna]]

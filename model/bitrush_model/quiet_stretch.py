@@ -1,11 +1,13 @@
 """Find the stretch of a recording that is best taken as its background."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bitrush_model.background import Background
 from bitrush_model.frames import FRAME
 from bitrush_model.steadiness import noise_inflation, rises
 from bitrush_model.survey import LEAST_FRAMES, Survey
@@ -92,16 +94,22 @@ def _reach(deviations: NDArray, seed: int, noise: float) -> int:
     return stop if stop + step > len(deviations) else max(stop - step, seed)
 
 
-def quiet_stretch(survey: Survey) -> Survey:
+def quiet_stretch(
+    survey: Survey, allowed: Callable[[Background], bool] = lambda _: True
+) -> Survey | None:
     """A calm stretch that holds no passing source, grown both ways while nothing changes.
 
-    That may be the time before a jammer or the time after it.
+    That may be the time before a jammer or the time after it. If the calmest stretch is not
+    `allowed` as a background, there is none.
     """
     if survey.usable.sum() < 2:
         return survey
     *_, start, stop = _seed(survey)
-    deviations = survey.deviations(survey[start:stop].estimate())
+    if not allowed(calmest := survey[start:stop].estimate()):
+        return None
+    deviations = survey.deviations(calmest)
     noise = noise_inflation(deviations[start:stop])
     later = _reach(deviations[start:], stop - start, noise)
     earlier = _reach(deviations[stop - 1 :: -1], stop - start, noise)
-    return survey[stop - earlier : start + later]
+    grown = survey[stop - earlier : start + later]
+    return grown if allowed(grown.estimate()) else None

@@ -47,14 +47,16 @@ class Sampling:
 
     def snapshots(self, chunks: Iterable[Signs]) -> Iterator[Signs]:
         """The snapshots of every whole period, however the samples are split into chunks."""
+        return map(self.of, regroup(chunks, self.decimation))
+
+    def of(self, samples: Signs) -> Signs:
+        """The snapshots of samples that fill whole periods."""
         if self.decimation == 1:
-            yield from chunks
-            return
-        for signs in regroup(chunks, self.decimation):
-            rows = self._every(signs, 0)
-            if self.real_if:
-                rows = np.concatenate([rows, ~self._every(signs, 1)])
-            yield Signs.from_octets(rows, signs.length // self.decimation)
+            return samples
+        rows = self._every(samples, 0)
+        if self.real_if:
+            rows = np.concatenate([rows, ~self._every(samples, 1)])
+        return Signs.from_octets(rows, samples.length // self.decimation)
 
     def _every(self, signs: Signs, phase: int) -> NDArray[np.uint8]:
         """Sample `phase` of each period, packed into bytes."""

@@ -3,10 +3,14 @@
 import math
 import warnings
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bitrush_model.adaptation import WEIGHT_BITS
+from bitrush_model.adaptive_design import AdaptivePlan
+from bitrush_model.background import Background
 from bitrush_model.bank import Bank
 from bitrush_model.calibration import best_offset
 from bitrush_model.design import Design
@@ -76,23 +80,80 @@ def _threshold(steps: list[Law], seen: NDArray, wanted: float) -> int:
     return lowest_threshold(log_rate, wanted, min(steps[-1].exponent(), 1.0))
 
 
+class _Coverage(NamedTuple):
+    """A scan's directions, and how well they see the sources that fill its field of view."""
+
+    bearings: NDArray[np.float64]
+    probes: NDArray[np.float64]
+    seen: NDArray[np.float64]  # probes × directions, as `gains` gives it
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "_Coverage":
+        bearings, probes = scan_bearings(scenario), probe_bearings(scenario)
+        coverage = cls(bearings, probes, gains(scenario, probes, bearings))
+        gamma0, gamma1 = scenario.gammas
+        if coverage.share * gamma1**2 - gamma0**2 < 0.25 * (gamma1**2 - gamma0**2):
+            raise InputError(
+                f"Between {len(bearings)} directions a source at snr1 looks almost like one at "
+                "snr0; allow more directions, or narrow the field_of_view"
+            )
+        warn_of_twins(scenario)
+        return coverage
+
+    @property
+    def worst(self) -> int:
+        """The probe that is seen least."""
+        return int(self.seen.max(axis=1).argmin())
+
+    @property
+    def share(self) -> float:
+        """Of that probe's power, in its nearest direction."""
+        return max(float(self.seen[self.worst].max()), 0)
+
+    @property
+    def expected(self) -> dict[str, Any]:
+        bearing = self.probes[self.worst].round(2).tolist()
+        return {"worst_bearing_deg": bearing, "worst_loss_db": -10 * math.log10(self.share)}
+
+
+def design_following_scan(scenario: Scenario, background: Background | None) -> Design:
+    """A scan whose H0 is what each direction has been hearing."""
+    if scenario.weight_bits != WEIGHT_BITS:
+        raise InputError(f"A scan that follows has weights of {WEIGHT_BITS} bits")
+    coverage = _Coverage.of(scenario)
+    weights = scan_weights(scenario, coverage.bearings)
+    if background is not None:
+        weights *= background.used_pairs
+    # Some of the probes stand for all, but the worst must be among them.
+    seen = np.vstack(
+        [coverage.seen[:: 1 + len(coverage.seen) // 256], coverage.seen[coverage.worst]]
+    )
+    plan = AdaptivePlan(scenario, background, weights, seen)
+    bank = plan.checked_bank()
+    expected = {
+        "delay_best_s": plan.delay_s(),
+        "delay_worst_s": plan.delay_s(coverage.share),
+        **coverage.expected,
+        "clear_s": max(scenario.hold_s, 2 * plan.delay_s()),
+        **({"learning_s": plan.learning_s} if plan.learning_s else {}),
+    }
+    if expected["delay_worst_s"] == math.inf:
+        raise InputError("These antennas cannot tell snr1 from their background; raise snr1")
+    parts: dict[str, Any] = {"bearings": coverage.bearings, "background": background}
+    return Design(scenario, bank, plan.scale, expected=expected, **parts)
+
+
 def design_scan(scenario: Scenario) -> Design:
+    """A scan whose H0 is white noise."""
     block = scenario.block or BLOCK
     block_s = block / scenario.sample_rate_hz
     if scenario.false_alarm_interval_s < 10 * block_s:
         raise InputError(f"false_alarm_interval must be at least 10 blocks, {10 * block_s:.3g} s")
-    bearings, probes = scan_bearings(scenario), probe_bearings(scenario)
+    coverage = _Coverage.of(scenario)
+    bearings, seen, worst = coverage.bearings, coverage.seen, coverage.worst
     weights, steerings = scan_weights(scenario, bearings), scenario.steering(*bearings.T)
-    seen = gains(scenario, probes, bearings)
-    worst = int(seen.max(axis=1).argmin())
     gamma0, gamma1 = scenario.gammas
-    faintest = gamma1 * math.sqrt(max(seen[worst].max(), 0))
-    if faintest**2 - gamma0**2 < 0.25 * (gamma1**2 - gamma0**2):
-        raise InputError(
-            f"Between {len(bearings)} directions a source at snr1 looks almost like one at snr0; "
-            "allow more directions, or narrow the field_of_view"
-        )
-    warn_of_twins(scenario)
+    faintest = gamma1 * math.sqrt(coverage.share)
 
     gammas = [gamma0 * math.sqrt(share) for share in _SHARES] + [faintest, gamma1]
     moments = [
@@ -125,8 +186,7 @@ def design_scan(scenario: Scenario) -> Design:
     expected = {
         "delay_best_s": best_s,
         "delay_worst_s": worst_s,
-        "worst_bearing_deg": probes[worst].round(2).tolist(),
-        "worst_loss_db": 20 * math.log10(gamma1 / faintest),
+        **coverage.expected,
         "clear_s": ceiling / offsets.mean() * block_s,
     }
     scale = 1 / min(laws[0][2].less(offsets[chosen[0]] / block).exponent(), 1.0)

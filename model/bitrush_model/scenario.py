@@ -38,6 +38,7 @@ _REAL = {
     "spacing_wavelengths": (1e-3, 1e3),
     "carrier_hz": (1e3, 1e12),
     "field_of_view_deg": (0.1, 180),
+    "standing_limit_db": (-60, 40),
 }
 
 
@@ -53,7 +54,8 @@ class Scenario:
     `snr0_db` is the strongest source that counts as a clean band (`-math.inf` for none) and
     `snr1_db` the source to detect. `sample_rate_hz` counts snapshots. `positions_m`, with
     `carrier_hz`, replaces `geometry`. An antenna's signal leads by its entry in
-    `phase_offsets_deg`. Where a field is None, the design chooses.
+    `phase_offsets_deg`. With `follow`, H0 is what the array has been hearing, as long as no source
+    in it is stronger than `standing_limit_db`. Where a field is None, the design chooses.
     """
 
     sensors: int = 16
@@ -79,6 +81,8 @@ class Scenario:
     phase_offsets_deg: tuple[float, ...] | None = None
     field_of_view_deg: float | None = None
     directions: int | None = None
+    follow: bool = False
+    standing_limit_db: float = -8.0
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -95,6 +99,8 @@ class Scenario:
             raise InputError(f"The paper has no {self.mode} mode; use the calibrated method")
         if self.mode != "test" and self.max_length_s is not None:
             raise InputError(f"max_length caps a test, and {self.mode} mode runs without end")
+        if self.follow and self.mode == "test":
+            raise InputError("A test cannot follow its background; use scan or blind mode")
         if self.positions_m is not None and self.carrier_hz is None:
             raise InputError("Positions in metres need a carrier frequency (carrier)")
         if self.rows is not None and self.geometry != "rectangle":
@@ -109,6 +115,10 @@ class Scenario:
             if value not in _CHOICES[name]:
                 raise InputError(f"{name} is one of {', '.join(_CHOICES[name])}, not {value!r}")
             return value
+        if name == "follow":
+            if not isinstance(value, bool | np.bool_):
+                raise InputError(f"follow is true or false, not {value!r}")
+            return bool(value)
         if name in ("positions_m", "phase_offsets_deg"):
             return self._per_antenna(name, value)
         whole = name in _WHOLE

@@ -32,7 +32,6 @@ _TRUSTED = 20
 def _samples_per_test(design: Design, source: Source) -> float:
     """A rough figure to plan with: the time to drift to a threshold or to wander to one."""
     scenario, bank = design.scenario, design.bank
-    assert bank is not None
     steering = scenario.steering(source.angle_deg, source.elevation_deg)
     weights = bank.weights[0].astype(np.float64)
     mean = weights @ pair_means(covariance(steering, amplitude(source.snr_db)))
@@ -49,7 +48,6 @@ def _run(
     count: Callable[[float], int],
 ) -> Tests:
     """`count` says how many tests to run, given the effort of one in comparator samples."""
-    assert design.bank is not None
     experiment = Experiment(design.scenario, design.bank, simulated, wanted)
     each = _samples_per_test(design, simulated) * experiment.effort
     parts = shares(count(each), each)
@@ -117,7 +115,6 @@ def evaluate_test(
 ) -> dict[str, Any]:
     """Tests under one hypothesis give its latency and, weighted, the other's error rate."""
     scenario, bank = design.scenario, design.bank
-    assert bank is not None
     sources = [Source(scenario.snr0_db), Source(scenario.snr1_db)]
 
     def count(each: float) -> int:

@@ -1,8 +1,8 @@
-"""Simulated comparator outputs: narrow-band sources in white noise."""
+"""Simulated comparator outputs: narrow-band sources and satellites in white noise."""
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from bitrush_model.errors import InputError
 from bitrush_model.geometry import steering_matrix
 from bitrush_model.scenario import Scenario, amplitude
 from bitrush_model.signs import Signs
+from bitrush_model.sky import Sky
 
 WAVEFORMS = ("noise", "tone", "chirp", "pulses")
 # Numbers in a chunk, which keeps its arrays in the cache.
@@ -18,6 +19,7 @@ _CHUNK = 1 << 17
 # Defaults in snapshots, so that they suit any rate: about 0.1 ms and 0.5 ms at the paper's.
 _PERIODS = {"chirp": 199, "pulses": 1021}
 _TONE_CYCLES = 0.0618
+_STRONGEST_DB = 100
 
 Seed = int | Sequence[int] | np.random.SeedSequence
 
@@ -28,7 +30,8 @@ class Source:
 
     Its direction is by default the scenario's. `noise` is Gaussian and white. A `tone` lies
     `offset_hz` from the carrier. A `chirp` sweeps the whole band once in `period_s`. `pulses` are
-    bursts of noise that fill the share `duty` of each `period_s`.
+    bursts of noise that fill the share `duty` of each `period_s`. From `start_s` on, the level
+    changes by `ramp_db_per_s` each second.
     """
 
     snr_db: float
@@ -41,12 +44,15 @@ class Source:
     offset_hz: float | None = None
     period_s: float | None = None
     duty: float = 0.2
+    ramp_db_per_s: float = 0.0
 
     def __post_init__(self) -> None:
         if self.waveform not in WAVEFORMS:
             raise InputError(f"A waveform is one of {', '.join(WAVEFORMS)}, not {self.waveform!r}")
-        if not self.snr_db <= 100:
-            raise InputError(f"A source's level can be up to 100 dB, not {self.snr_db}")
+        if not self.snr_db <= _STRONGEST_DB:
+            raise InputError(f"A source's level can be up to {_STRONGEST_DB} dB, not {self.snr_db}")
+        if not math.isfinite(self.ramp_db_per_s):
+            raise InputError(f"A source's ramp must be finite, not {self.ramp_db_per_s}")
         if not (abs(self.angle_deg or 0) <= 360 and abs(self.elevation_deg or 0) <= 90):
             raise InputError("A source's angle lies within ±360° and its elevation within ±90°")
         if not 0 <= self.start_s < (math.inf if self.stop_s is None else self.stop_s):
@@ -79,8 +85,17 @@ def _samples(
     return math.sqrt(2) * np.array([np.cos(angle), np.sin(angle)], np.float32)
 
 
+def with_random_phases(scenario: Scenario, rng: np.random.Generator) -> Scenario:
+    """The same array with the channel phases of a new power-up."""
+    return replace(scenario, phase_offsets_deg=tuple(rng.uniform(-180, 180, scenario.sensors)))
+
+
 def comparator_inputs(
-    scenario: Scenario, sources: Sequence[Source], snapshots: int, seed: Seed
+    scenario: Scenario,
+    sources: Sequence[Source],
+    snapshots: int,
+    seed: Seed,
+    sky: Sky | None = None,
 ) -> Iterator[NDArray[np.float32]]:
     """Chunks of comparators × snapshots, before the sign is taken."""
     rng = np.random.Generator(np.random.SFC64(seed))
@@ -97,17 +112,27 @@ def comparator_inputs(
     for begin in range(0, snapshots, stride):
         end = min(begin + stride, snapshots)
         inputs = rng.standard_normal((comparators, end - begin), np.float32)
+        if sky:
+            inputs += sky.inputs(scenario, begin, end)
         for source, gains, (start, stop), phase in waves:
             first, last = max(begin, start), min(end, stop)
             if first < last:
-                samples = _samples(source, rate_hz, np.arange(first, last) - start, phase, rng)
+                ticks = np.arange(first, last) - start
+                samples = _samples(source, rate_hz, ticks, phase, rng)
+                if source.ramp_db_per_s:
+                    rise_db = source.ramp_db_per_s * ticks / rate_hz
+                    samples *= 10 ** (np.minimum(rise_db, _STRONGEST_DB - source.snr_db) / 20)
                 inputs[:, first - begin : last - begin] += gains @ samples
         yield inputs
 
 
 def simulate(
-    scenario: Scenario, sources: Sequence[Source], snapshots: int, seed: Seed = 0
+    scenario: Scenario,
+    sources: Sequence[Source],
+    snapshots: int,
+    seed: Seed = 0,
+    sky: Sky | None = None,
 ) -> Iterator[Signs]:
     """The snapshots that the scenario's array gives for those sources."""
-    for inputs in comparator_inputs(scenario, sources, snapshots, seed):
+    for inputs in comparator_inputs(scenario, sources, snapshots, seed, sky):
         yield Signs.pack(inputs >= 0)

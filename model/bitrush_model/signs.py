@@ -80,12 +80,12 @@ class Regrouper:
 
     def __init__(self, unit: int) -> None:
         self._unit = unit
-        self._rest: Signs | None = None
+        self.rest: Signs | None = None
 
     def feed(self, chunk: Signs) -> Signs:
-        signs = chunk if self._rest is None else self._rest + chunk
+        signs = chunk if self.rest is None else self.rest + chunk
         whole = signs.length - signs.length % self._unit
-        self._rest = signs.cut(whole)
+        self.rest = signs.cut(whole)
         return signs.cut(0, whole)
 
 

@@ -77,7 +77,6 @@ def _beam(
     The signs are taken as Gaussian, which is exact up to the third cumulant for white noise, and
     overstates the spread where they are correlated.
     """
-    assert design.bank is not None
     block, inflation = design.bank.block, site.inflation
     matrix = pair_matrix(weights.astype(np.float64), 2 * site.antennas)
     gamma0, gamma1 = design.scenario.gammas
@@ -114,7 +113,6 @@ def _require_gap(design: Design, beam: _Beam, guards: int) -> None:
 
 def _test(design: Design, site: Background, weights: NDArray) -> Design:
     scenario, bank = design.scenario, design.bank
-    assert bank is not None
     beam = _beam(design, site, weights[0], scenario.steering())
     _require_gap(design, beam, guards=2)
     worst = [beam.h0.law(beam.guard), beam.h1.law(-beam.guard)]
@@ -143,7 +141,7 @@ def _test(design: Design, site: Background, weights: NDArray) -> Design:
 
 def _scan(design: Design, site: Background, weights: NDArray) -> Design:
     scenario, bank, bearings = design.scenario, design.bank, design.bearings
-    assert bank is not None and bearings is not None
+    assert bearings is not None
     steerings = scenario.steering(*bearings.T)
     between = 10 ** (-design.expected["worst_loss_db"] / 10)
 
@@ -204,12 +202,10 @@ def on_site(design: Design, background: Background) -> Design:
     The weights keep their pattern, so the same gateware holds both. The error rates hold unless
     the background's estimate errs by more than it does with the chance `RISK`.
     """
-    assert design.bank is not None
     if design.scenario.method == "paper":
         raise InputError(
             "The paper's method assumes white noise; a background needs the calibrated"
         )
-    used = np.tile(background.used, 2)
-    weights = design.bank.weights * np.outer(used, used)[np.triu_indices(len(used), 1)]
+    weights = design.bank.weights * background.used_pairs
     adapt = _scan if design.bank.scans else _test
     return replace(adapt(design, background, weights), background=background)

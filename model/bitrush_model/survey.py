@@ -17,6 +17,8 @@ from bitrush_model.health import HealthMonitor
 LEAST_FRAMES = 8
 # Pair counts that are held in memory to learn from.
 _COUNTS = 1 << 21
+# A comparator whose mean lies beyond this does not move.
+_STILL = 0.98
 
 
 def most_frames(antennas: int) -> int:
@@ -63,6 +65,11 @@ class Survey:
             ((2 * counts - FRAME) * mask).sum(axis=0) / (FRAME * np.maximum(mask.sum(axis=0), 1))
             for counts, mask in ((self.frames.positives, sound), (self.frames.agreements, pairs))
         )
+        if abs(bias[np.tile(usable, 2)]).min() > _STILL:
+            raise InputError(
+                "No comparator moves in this stretch: the front end is off, or a carrier saturates "
+                "it. Learn from another stretch"
+            )
         edges = (self.frames.ends[0] - FRAME, self.frames.ends[-1])
         start_s, stop_s = (self.timebase.at(int(edge))[1] for edge in edges)
         # Each antenna's errors add up over its row, so the least sound one sets the worth.

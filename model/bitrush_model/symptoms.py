@@ -19,6 +19,7 @@ CHANNEL = np.dtype(
         ("weight", np.float64),  # and the snapshots behind it
         ("jumped", np.float64),  # snapshots for which the mean has been off its baseline
         ("deaf", np.float64),  # CUSUM of the evidence that the sky has gone, in nats
+        ("suspect", np.int64),  # that evidence is enough, and `confirm_dead` has yet to judge it
         ("symptom", np.int64),  # the worst in this frame
         ("value", np.float64),  # and its size, or the twin of a duplicate
         ("fault", np.int64),  # the worst symptom of the episode under way
@@ -33,6 +34,8 @@ _STUCK, _CALM, _TWIN, _COHERENT, _JUMP, _BIAS = 0.98, 0.3, 0.9, 0.3, 0.2, 0.15
 # Signs make a strong tone's mean up to √2 times as large on one antenna as on another.
 _UNEVEN = 1.5
 _DEAF = 25.0
+# A suspect is judged once noise adds no more than this share to its standing correlations' energy.
+_RESOLVED = 1 / 16
 
 
 @njit(cache=True, nogil=True)
@@ -136,8 +139,44 @@ def find_dead(channels: NDArray, coherence: NDArray, sky: NDArray, scratch: NDAr
         if shared < 0.5 or not silent:
             evidence = min(evidence, 0.0) if channel["fault"] == DEAD else -_DEAF / 4
         channel["deaf"] = min(max(channel["deaf"] + evidence, 0.0), 2 * _DEAF)
-        if channel["deaf"] > (0 if channel["fault"] == DEAD else _DEAF):
-            _note(channel, DEAD, gains[a])
+        if channel["fault"] == DEAD and channel["deaf"] > 0:
+            _note(channel, DEAD, 0.0)
+        elif channel["fault"] != DEAD:
+            channel["suspect"] = channel["deaf"] > (0 if channel["suspect"] else _DEAF)
+
+
+@njit(cache=True, nogil=True)
+def confirm_dead(channels: NDArray, coherence: NDArray, sky: NDArray, sums: NDArray) -> None:
+    """Judge the suspects by `sums`, the coherence since there have been any.
+
+    A new source can cancel the part of an antenna's correlations that `find_dead` looks at. But a
+    dead antenna has no correlations at all, while those between the others are as they were.
+    """
+    antennas, suspects = len(channels), 0
+    for channel in channels:
+        suspects += channel["suspect"]
+    if not suspects:
+        if sums[0, 0].real:
+            sums[:] = 0
+        return
+    length = sums[0, 0].real + channels[0]["length"]
+    sums += coherence
+    sums[0, 0] = length
+    seen = sums * (sky[0, antennas].real / length)
+    np.fill_diagonal(seen, 0)
+    changes = np.abs(seen - sky[:, :antennas]) ** 2
+    noise, judged = antennas / length, False
+    for a, channel in enumerate(channels):
+        strength = (np.abs(sky[a, :antennas]) ** 2).sum()
+        if channel["suspect"] and noise <= _RESOLVED * strength:
+            others = lower_median(changes.sum(axis=1) - changes[:, a])
+            if max((np.abs(seen[a]) ** 2).sum(), others) < strength / 4:
+                _note(channel, DEAD, 0.0)
+            else:
+                channel["deaf"] = 0
+            channel["suspect"], judged = 0, True
+    if judged and suspects == 1:
+        sums[:] = 0
 
 
 @njit(cache=True, nogil=True)

@@ -3,15 +3,28 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from bitrush_model.blind import BlindMonitor
+from bitrush_model.designer import make_design
 from bitrush_model.events import Timebase
 from bitrush_model.frames import FRAME, Frames
+from bitrush_model.interpreter import interpreter_for
+from bitrush_model.pipeline import events_of
 from bitrush_model.scenario import Scenario
 from bitrush_model.signals import Source, comparator_inputs
 from bitrush_model.signs import Signs
 from bitrush_model.survey import Survey
 
 RATE_HZ = 2.046e6
+
+
+class SecondStage:
+    """The host on its own, as it is behind a bitstream that cannot run a blind design."""
+
+    def __init__(self, design, timebase):
+        self.interpreter = interpreter_for(design, timebase)
+
+    def feed(self, frames):
+        self.interpreter.count(frames)
+        return list(self.interpreter.tell([], frames.ends[-1]))
 
 
 @dataclass
@@ -40,10 +53,15 @@ class Array:
         return Survey.of(self.frames(inputs), self.timebase)
 
     def monitor(self, background=None):
-        return BlindMonitor(self.scenario, background, self.timebase)
+        return SecondStage(make_design(self.scenario, background), self.timebase)
 
     def watch(self, inputs, background=None, length=FRAME):
         return self.monitor(background).feed(self.frames(inputs, length))
+
+    def detect(self, inputs, background=None, **options):
+        """Both stages, as `detect` runs them."""
+        design = make_design(self.scenario, background)
+        return list(events_of([Signs.pack(inputs >= 0)], design, self.timebase, **options))
 
 
 @pytest.fixture(scope="session")

@@ -7,11 +7,14 @@ from operator import add
 import numpy as np
 import pytest
 
+from bitrush_model.designer import make_design
 from bitrush_model.frames import FRAME
 from bitrush_model.health import HealthMonitor, health_events
-from bitrush_model.screen import Screen
-from bitrush_model.signals import Source
+from bitrush_model.pipeline import events_of
+from bitrush_model.scenario import Scenario
+from bitrush_model.signals import Source, simulate
 from bitrush_model.signs import Signs
+from bitrush_model.sky import Sky
 
 THREE, EIGHT = [3, 19], [8, 24]
 
@@ -110,11 +113,42 @@ def test_an_array_that_never_moves_is_reported_once(array):
     assert (event.antenna, event.kind) == (None, "stuck")
 
 
+class Tap(list):
+    """An engine that keeps what it is fed."""
+
+    blocks = 0
+
+    def feed(self, samples):
+        self.append(samples)
+        return []
+
+    def finish(self):
+        return []
+
+
 def screened(array, signs, cuts):
-    screen = Screen(16, array.timebase)
-    parts = [screen.feed(signs.cut(*cut)) for cut in pairwise([0, *cuts, signs.length])]
-    parts.append(screen.finish())
-    return reduce(add, (part for part, _ in parts)).unpack(), [e for _, some in parts for e in some]
+    scan, tap = make_design(Scenario(mode="scan", field_of_view_deg=5)), Tap()
+    chunks = [signs.cut(*cut) for cut in pairwise([0, *cuts, signs.length])]
+    events = list(events_of(chunks, scan, array.timebase, gateware=lambda _: tap))
+    return reduce(add, tap).unpack(), events
+
+
+@pytest.mark.parametrize(("sensors", "geometry"), [(16, "circle"), (8, "line"), (4, "circle")])
+def test_a_source_that_cancels_standing_correlations_makes_no_antenna_dead(
+    array_of, sensors, geometry
+):
+    """Each of these skies has a tone that runs against one antenna's share of it."""
+    array = array_of(sensors=sensors, geometry=geometry)
+    for seed in range(4):
+        sky = Sky(np.random.default_rng(seed))
+        signs = reduce(add, simulate(array.scenario, [], array.at(100), seed, sky))
+        site = array.survey(np.where(signs.unpack(), 1, -1)).background()
+        steerings = array.scenario.steering(np.arange(-180, 180), 0)
+        rows = site.coherence - np.diag(site.coherence.diagonal())
+        against = (steerings.conj() * (steerings @ rows.T)).real / (abs(rows) ** 2).sum(axis=1)
+        tone = Source(-12, against.min(axis=1).argmin() - 180, waveform="tone")
+        chunks = simulate(array.scenario, [tone], array.at(100), seed + 9, sky)
+        assert list(health_events(chunks, array.timebase, site)) == []
 
 
 def test_the_screen_replaces_only_faulty_bits_and_alike_for_any_split(array):

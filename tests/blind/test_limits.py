@@ -7,14 +7,16 @@ import numpy as np
 import pytest
 from scipy.stats import f
 
+from bitrush_model.adaptive_design import BUDGET
 from bitrush_model.background import Background
 from bitrush_model.blind_design import design_blind
-from bitrush_model.blind_evaluation import count_false_alarms, measure_level
 from bitrush_model.blind_limits import BlindLimits
 from bitrush_model.errors import InputError, InputWarning
 from bitrush_model.frames import FRAME
+from bitrush_model.incident_trials import Bench
 from bitrush_model.largest_root import largest_root
 from bitrush_model.scenario import Scenario
+from bitrush_model.signals import Source
 from bitrush_model.trials import Trials
 
 
@@ -52,7 +54,7 @@ def test_the_chances_of_all_tests_add_up_to_one_false_alarm_in_the_interval():
     limits = BlindLimits(Scenario(mode="blind"), Background.white(16))
     frames_a_day = 86400 * 2.046e6 / FRAME
     chances = np.interp(limits.windows[:, 0] * FRAME, 2.0 ** np.arange(31), limits.chances)
-    assert (chances * frames_a_day / limits.windows[:, 1]).sum() == pytest.approx(1)
+    assert (chances * frames_a_day / limits.windows[:, 1]).sum() == pytest.approx(1 - BUDGET)
 
 
 @pytest.mark.parametrize("learned", [False, True])
@@ -60,7 +62,7 @@ def test_false_alarms_keep_a_short_interval(learned):
     scenario = Scenario(mode="blind", sensors=8, snr0_db=-16, snr1_db=-8, hold_s=0)
     scenario = replace(scenario, false_alarm_interval_s=5e-3)
     site = replace(Background.white(8), snapshots=60_000, inflation=1.5) if learned else None
-    counted = count_false_alarms(design_blind(scenario, site), Trials(0), 1.2)
+    counted = Bench(design_blind(scenario, site)).count_false_alarms(Trials(0), Source(-16), 1.2)
     assert counted["interval_s"][0] > 5e-3
     # Limits that nothing could pass would keep any interval.
     assert counted["alarms"] > 0
@@ -68,7 +70,7 @@ def test_false_alarms_keep_a_short_interval(learned):
 
 def test_the_papers_source_is_caught_within_6_ms_with_random_phases():
     design = design_blind(Scenario(mode="blind"))
-    found = measure_level(design, Trials(0), -18, 24)
+    found = Bench(design).measure(Trials(0), Source(-18), 24, whole=True)
     assert found["caught"] == found["one_alarm_one_clear"] == 24
     assert found["delay_s"] + 4 * found["delay_error_s"] < 6e-3
     assert found["delay_s"] == pytest.approx(design.expected["delay_s"], rel=0.25)
@@ -76,7 +78,9 @@ def test_the_papers_source_is_caught_within_6_ms_with_random_phases():
 
 
 def test_a_steady_source_at_snr0_raises_nothing():
-    counted = count_false_alarms(design_blind(Scenario(mode="blind")), Trials(0), 0.75)
+    counted = Bench(design_blind(Scenario(mode="blind"))).count_false_alarms(
+        Trials(0), Source(-24), 0.75
+    )
     assert counted["quiet_s"] >= 0.75
     assert counted["alarms"] == 0
 

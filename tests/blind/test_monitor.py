@@ -140,7 +140,7 @@ def test_the_background_never_absorbs_a_source_under_alarm(array_of):
 
 def test_the_background_follows_a_drift_that_would_be_an_alarm_all_at_once(array_of):
     # Turning by 8° adds 0.135 to a root whose limit is 0.1. Over 2 s, the mean lags by half.
-    array = array_of(sensors=4, snr0_db=-16, snr1_db=-10)
+    array = array_of(sensors=4, snr0_db=-16, snr1_db=-10, standing_limit_db=-5)
     standing = Source(-9, 0)
     site = array.survey(array.inputs([standing], 20, seed=1)).background()
     monitor, events = array.monitor(site), []
@@ -151,7 +151,8 @@ def test_the_background_follows_a_drift_that_would_be_an_alarm_all_at_once(array
     assert names(array.monitor(site).feed(frames))[:1] == ["alarm"]
 
 
-def test_a_standing_source_that_leaves_raises_nothing_and_hides_nothing(array):
+def test_a_standing_source_that_leaves_raises_nothing_and_hides_nothing(array_of):
+    array = array_of(standing_limit_db=0)
     site = array.survey(array.inputs([Source(-3, 20)], 30, seed=1)).background()
     events = array.watch(array.inputs([Source(-12, -30, start_s=0.08, stop_s=0.09)], 100), site)
     assert names(events) == ["alarm", "clear"]

@@ -6,10 +6,10 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from bitrush_model import pipeline
 from bitrush_model.designer import make_design
 from bitrush_model.detector import Detector
 from bitrush_model.errors import InputError
-from bitrush_model.screen import Screen
 from bitrush_model.signals import Source
 from bitrush_model.signs import Signs
 from bitrush_model.site import on_site
@@ -63,9 +63,9 @@ def test_a_scan_on_site_ignores_the_sky_and_finds_a_new_source(array, sky, scan)
 def test_a_screened_fault_raises_no_alarm_in_a_scan_on_site(array, sky, site, scan):
     inputs = array.inputs(sky, 60)
     inputs[[3, 4, 19, 20], array.at(2) :] = 1
-    signs, health = Screen(16, array.timebase, site).feed(Signs.pack(inputs >= 0))
-    assert {event.antenna for event in health} == {3, 4}
-    assert Detector(scan[1].bank).feed(signs) == []
+    chunks = [Signs.pack(inputs >= 0)]
+    events = list(pipeline.events_of(chunks, scan[1], array.timebase))
+    assert {(event.name, event.antenna) for event in events} == {("health", 3), ("health", 4)}
 
 
 def test_a_scan_on_site_keeps_a_short_false_alarm_interval_and_its_delay(array_of):

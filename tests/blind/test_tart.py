@@ -81,3 +81,28 @@ def test_a_test_design_on_this_sky_calls_the_steady_stretch_clean(bitrush, path,
     *decisions, _ = bitrush("detect", path, "--design", "test.json", "--json", *stretch).events
     assert len(decisions) >= 3
     assert {decision["hypothesis"] for decision in decisions} == {0}
+
+
+@pytest.fixture(scope="module")
+def for_a_board(path):
+    stretch = api.open_recording(path, start_s=0.010, duration_s=0.009)
+    return api.learn(stretch, snapshot_rate_hz=2.046e6)
+
+
+def test_the_gateware_alone_tells_the_bursts_from_the_quiet_time(path, for_a_board):
+    *events, _ = found = list(api.detect(path, for_a_board, standalone=True, engine="rtl"))
+    assert found == list(api.detect(path, for_a_board, standalone=True))
+    assert [event.name for event in events] == ["alarm", "clear"] * 3 + ["alarm"]
+    times_ms = [1e3 * event.time_s for event in events]
+    for alarm_ms, (start, stop) in zip(
+        times_ms[::2], [(0, 7), (22, 27), (42, 49), (62, 64)], strict=True
+    ):
+        assert start < alarm_ms < stop
+    assert times_ms[1] < 11 and times_ms[3] < 37
+
+
+@pytest.mark.parametrize("waveform", ["noise", "tone"])
+def test_the_gateware_alone_catches_an_added_source_within_1_ms(path, for_a_board, waveform):
+    jammed = runpy.run_path(str(BENCHMARK))["jammed"]
+    alarm, _ = jammed(path, for_a_board, (0.034, 0.007), waveform, 0, -12, standalone=True)
+    assert 0.036 < alarm.time_s + 0.034 < 0.037

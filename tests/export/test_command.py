@@ -8,8 +8,6 @@ from bitrush.design_file import load_design, save_design
 from bitrush.ip.planning import plan_core
 from bitrush.ip.vectors import vectors_for
 from bitrush_hdl.verdicts import Started
-from bitrush_model.designer import make_design
-from bitrush_model.scenario import Scenario
 
 
 @pytest.fixture
@@ -65,9 +63,7 @@ def test_bad_options_are_refused_and_nothing_is_written(
 
 
 def test_bad_files_are_refused(bitrush, designs, design_file):
-    save_design(make_design(Scenario(sensors=3, mode="blind")), "blind.json")
-    assert "runs on the host" in bitrush("export", "blind.json", "-o", "ip").refusal
     assert "none.json" in bitrush("export", "none.json", "-o", "ip").refusal
-    assert "not a folder" in bitrush("export", design_file, "-o", "blind.json").refusal
+    assert "not a folder" in bitrush("export", design_file, "-o", design_file).refusal
     save_design(designs["test"], "x_design.json")
     assert "is an input" in bitrush("export", "x_design.json", "-o", ".", "--name", "x").refusal

@@ -21,6 +21,18 @@ def test_the_papers_design_passes_lint_and_its_bench(bitrush, tmp_path):
     assert [int(word, 16) for word in packets[::12]] == [7, 1, 0, 1, 0, 1, 0]
 
 
+@pytest.mark.parametrize("flags", ["blind --follow", "blind", "scan --follow --directions 6"])
+def test_an_adaptive_core_raises_and_clears_an_alarm_in_its_bench(bitrush, tmp_path, flags):
+    small = "--sensors 4 --snr0 -12 --snr1 -6 --hold 0.2ms --standing-limit 0"
+    assert bitrush("design", "--mode", *flags.split(), *small.split(), "-o", "d.json").status == 0
+    run = bitrush("export", "d.json", "-o", "ip", "--check")
+    assert (run.status, run.err) == (0, "")
+    packets = (tmp_path / "ip/bitrush_core_bench_events.mem").read_text().split()
+    assert [int(word, 16) & 7 for word in packets[::12]] == [7, 3, 4]
+    (tmp_path / "main.c").write_text('#include "ip/bitrush_core.h"')
+    subprocess.run(["c++", "-xc", "-std=c99", "-pedantic", "-Werror", "-c", "main.c"], check=True)
+
+
 @pytest.mark.parametrize("name", ["test_core", "scan_core"])
 def test_lint_waives_only_widths(exported, name, tmp_path):
     lint(exported, name)

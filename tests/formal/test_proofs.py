@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from amaranth import Mux
 
+from bitrush_hdl import arithmetic
 from bitrush_hdl.parameters import CoreParameters
 from bitrush_model.bank import Bank
-from bitrush_verification.formal import sby
+from bitrush_verification.formal import adapting, sby
 from bitrush_verification.formal.buses import event_stream, register_port
 from bitrush_verification.formal.core import CoreProof
 
@@ -77,6 +78,37 @@ def test_a_statistic_that_is_one_bit_short_is_found(bank, depth, failing, tmp_pa
     if bank.scans:
         proof.plant("weigher", "sync", proof["weigher.sums__half"].eq(proof.p.swing // 2))
     assert failing in failures(proof, depth, tmp_path)
+
+
+FOLLOWING = CoreParameters(16, 128, directions=2, groups=2, limit_bits=25, follows=1)
+BLIND = CoreParameters(2, 8, limit_bits=25, follows=1, steers=1)
+
+
+@pytest.mark.parametrize(
+    ("make", "size", "module", "name", "failing"),
+    [
+        (adapting.scan_background, FOLLOWING, "scan_background", "moved", "fits_write__data"),
+        (adapting.scorer, FOLLOWING, "scorer", "GAIN_BITS", "fits_sums__half"),
+        (adapting.averages, FOLLOWING, "averages", "rate_of", "fits_variance"),
+        (adapting.steerer, BLIND, "steerer", "moved", "fits_write__data"),
+    ],
+    ids=["scan background", "scorer", "averages", "steerer"],
+)
+def test_an_adaptive_part_cuts_no_value_short(
+    make, size, module, name, failing, tmp_path, monkeypatch
+):
+    proof = make(size)
+    result = sby.run(proof, "bmc", proof.cycles, tmp_path)
+    assert result.status == "PASS", result.log
+
+    # A mean that moves past the new value, or a step that is scaled up, must be found.
+    faults = {
+        "moved": lambda m, mean, change, *rest: arithmetic.moved(m, mean, 2 * change, *rest),
+        "rate_of": lambda count: arithmetic.rate_of(count) | 2**15 | 2**14,
+        "GAIN_BITS": 7,
+    }
+    monkeypatch.setattr(f"bitrush_hdl.{module}.{name}", faults[name])
+    assert failing in sby.run(make(size), "bmc", proof.cycles, tmp_path).failed
 
 
 def test_a_verdict_that_does_not_wait_is_found(tmp_path):

@@ -1,6 +1,7 @@
 """The cocotb benches on the generated Verilog. Small cores run everything, large ones a part."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from bitrush_model.sampling import Sampling
 from bitrush_verification.benches.rig import Settings
 from bitrush_verification.receiver import Receiver
 from bitrush_verification.simulator import build, to_verilog
-from bitrush_verification.stimuli import random_scan, random_test
+from bitrush_verification.stimuli import random_adaptive, random_scan, random_test
 
 BENCHES = "bitrush_verification.benches"
 rng = np.random.default_rng(0)
@@ -19,16 +20,25 @@ TINY = CoreParameters(2, block=8, count_bits=8, limit_bits=16)
 WIDE_SCAN = CoreParameters(
     3, 16, directions=5, groups=7, multipliers=2, weight_bits=24, limit_bits=40, count_bits=9
 )
+BLIND = CoreParameters(3, 16, limit_bits=25, count_bits=9, follows=1, steers=1)
+FOLLOWING = CoreParameters(3, 16, directions=4, groups=7, limit_bits=25, count_bits=9, follows=1)
 SMALL = {
     "2-antennas": Settings(TINY, random_test(TINY, rng)),
     "3-antennas-scan": Settings(WIDE_SCAN, random_scan(WIDE_SCAN, rng, 4, 24)),
     "8-antennas": Settings(CoreParameters(8, 64, weight_bits=4, count_bits=10), rounds=2),
+    "3-antennas-blind": Settings(BLIND, random_adaptive(BLIND, rng), rounds=4),
+    "3-antennas-following": Settings(FOLLOWING, random_adaptive(FOLLOWING, rng), rounds=4),
 }
+ADAPTIVE = [name for name, settings in SMALL.items() if settings.parameters.follows]
 LARGE = {
     "16-antennas": Settings(CoreParameters(16), rounds=2),
     "24-antennas": Settings(CoreParameters(24, 64, lanes=2), rounds=2),
     "16-antennas-scan": Settings(CoreParameters(16, 128, directions=64, groups=30), rounds=2),
     "16-antennas-fast": Settings(CoreParameters(16, 512, lanes=16), rounds=1),
+    "16-antennas-blind": Settings(replace(BLIND, antennas=16, block=128, lanes=2), rounds=1),
+    "16-antennas-following": Settings(
+        replace(FOLLOWING, antennas=16, block=64, directions=40, groups=30), rounds=1
+    ),
 }
 ON_LARGE = (
     "tests_with_gaps_and_back_pressure",
@@ -53,6 +63,11 @@ def test_small_cores_pass_every_bench(name):
     assert ("stop_ends_an_alarm" in passed) == SMALL[name].parameters.scans
 
 
+@pytest.mark.parametrize("name", ADAPTIVE)
+def test_small_cores_adapt_as_the_model_does(name):
+    assert len(core(name).run(f"{BENCHES}.adapting", settings=SMALL[name])) == 5
+
+
 @pytest.mark.parametrize(
     ("antennas", "sampling"),
     [(2, Sampling()), (2, Sampling(decimation=3)), (3, Sampling(real_if=True, decimation=4))],
@@ -67,9 +82,12 @@ def test_samplers_cross_unrelated_clocks(antennas, sampling):
 @pytest.mark.parametrize("name", LARGE)
 def test_large_cores_equal_the_model(name):
     tests = {*ON_LARGE}
-    if LARGE[name].parameters.scans:
+    if LARGE[name].parameters.follows:
+        tests = {*ON_LARGE[3:6], "the_largest_numbers_on_the_strongest_sources"}
+    elif LARGE[name].parameters.scans:
         tests ^= {"tests_with_gaps_and_back_pressure", "scans_with_gaps_and_back_pressure"}
-    assert set(core(name).run(ALL, tests=sorted(tests), settings=LARGE[name])) == tests
+    benches = f"{ALL},{BENCHES}.adapting"
+    assert set(core(name).run(benches, tests=sorted(tests), settings=LARGE[name])) == tests
 
 
 @pytest.mark.skipif(not shutil.which("iverilog"), reason="Icarus Verilog is not on PATH")
@@ -77,3 +95,7 @@ def test_icarus_agrees_and_finds_no_unknown_bits():
     tests = ["power_up", "scans_with_gaps_and_back_pressure", "every_count_of_a_block"]
     settings = SMALL["3-antennas-scan"]._replace(rounds=2)
     assert core("3-antennas-scan", "icarus").run(ALL, tests=tests, settings=settings) == tests
+    tests = ["power_up", "a_restart_forgets_all_that_was_learned"]
+    for name in ADAPTIVE:
+        settings, benches = SMALL[name]._replace(rounds=1), f"{ALL},{BENCHES}.adapting"
+        assert core(name, "icarus").run(benches, tests=tests, settings=settings) == tests

@@ -28,11 +28,18 @@ def modelled(bank, sampling, samples):
     return [verdict for signs in sampling.snapshots([samples]) for verdict in detector.feed(signs)]
 
 
+def simulated(bank, sampling, chunks, **options):
+    with engine.simulated_core(bank, sampling, **options) as core:
+        for chunk in chunks:
+            yield from core.feed(chunk)
+        yield from core.finish()
+
+
 @pytest.mark.parametrize("length", [0, 7, 8, 80_007])
 def test_chunks_of_any_length_give_the_models_verdicts(length):
     samples = noise(4, length)
     chunks = [samples.cut(a, b) for a, b in pairwise([0, 0, 3, 8, 1001, 80_007])]
-    verdicts = list(engine.run(BANK, Sampling(), chunks))
+    verdicts = list(simulated(BANK, Sampling(), chunks))
     assert verdicts == modelled(BANK, Sampling(), samples)
     assert len(verdicts) == length // 8
 
@@ -41,14 +48,14 @@ def test_a_scan_of_real_if_antennas_gives_the_models_verdicts():
     size = CoreParameters(24, block=64, directions=9, groups=50)
     bank, sampling = random_scan(size, np.random.default_rng(0), 9, 8), Sampling(True, 8)
     samples = noise(24, 200 * 64 * 8 - 1)
-    verdicts = list(engine.run(bank, sampling, [samples]))
+    verdicts = list(simulated(bank, sampling, [samples]))
     assert verdicts == modelled(bank, sampling, samples)
     assert len(verdicts) > 10
 
 
 def test_verdicts_come_while_an_endless_recording_plays():
     endless = (noise(4, 800, seed) for seed in count())
-    verdicts = list(islice(engine.run(BANK, Sampling(), endless), 150))
+    verdicts = list(islice(simulated(BANK, Sampling(), endless), 150))
     assert verdicts == modelled(BANK, Sampling(), noise(4, 800, 0) + noise(4, 800, 1))[:150]
 
 
@@ -58,13 +65,13 @@ def test_an_error_of_the_recording_reaches_the_caller():
         raise InputError("cut off")
 
     with pytest.raises(InputError, match="cut off"):
-        list(engine.run(BANK, Sampling(), cut_off()))
+        list(simulated(BANK, Sampling(), cut_off()))
 
 
 @pytest.mark.parametrize("simulator", ["verilator", pytest.param("icarus", marks=needs_icarus)])
 def test_a_waveform_can_be_kept(simulator, tmp_path):
     samples, path = noise(4, 80), tmp_path / 'ä "wave".vcd'
-    verdicts = list(engine.run(BANK, Sampling(), [samples], simulator=simulator, waveform=path))
+    verdicts = list(simulated(BANK, Sampling(), [samples], simulator=simulator, waveform=path))
     assert verdicts == modelled(BANK, Sampling(), samples)
     text = path.read_text()
     assert "verdicts__valid" in text
@@ -77,7 +84,7 @@ def test_a_long_waveform_is_cut_and_the_run_goes_on(simulator, tmp_path, monkeyp
         monkeypatch.setattr(f"bitrush_verification.{module}.WAVEFORM_NS", 3000)
     samples, path = noise(4, 400), tmp_path / "wave.vcd"
     with pytest.warns(InputWarning, match=r"ends after \d\d samples"):
-        verdicts = list(engine.run(BANK, Sampling(), [samples], simulator=simulator, waveform=path))
+        verdicts = list(simulated(BANK, Sampling(), [samples], simulator=simulator, waveform=path))
     assert verdicts == modelled(BANK, Sampling(), samples)
     assert path.read_text().rsplit("\n#", 1)[1].split()[0] == "3000000"
 

@@ -119,7 +119,9 @@ def test_the_demo_decides_both_ways_as_the_model_does(bitrush):
     assert run.status == 0
     h0, h1 = (line.split() for line in run.out.splitlines() if line.startswith(("H0", "H1")))
     assert int(h0[1]) > 5 and h0[2] == h1[1] == "0" and int(h1[2]) > 5
-    assert "identical" in run.out
+    assert run.out.count("identical") == 2
+    alarm, clear = (line.split() for line in run.out.splitlines()[4:6])
+    assert (alarm[2], clear[2]) == ("alarm", "clear") and 140 < float(alarm[0]) < 155
     assert Path("bitrush-demo/llr.png").read_bytes().startswith(PNG)
 
 
@@ -173,7 +175,7 @@ def test_figures_come_with_their_data(bitrush):
         ("detect r --design slow.json", "does not fit"),
         ("detect nothing --design d.json", "nothing"),
         ("detect r --design nothing.json", "nothing.json"),
-        ("detect r --engine rtl", "test or scan design"),
+        ("detect r --design d.json --standing-limit=-3", "--follow"),
         ("detect r --design d.json --waveform w.vcd", "engine rtl"),
         ("detect r --design d.json --csv d.json", "input of this run"),
         ("detect r --design d.json --csv no/e.csv", "Cannot write"),

@@ -11,7 +11,7 @@ from bitrush import InputError, Scenario, design, detect, load_design, load_scen
 
 # Stored by each format's first release. They are never rewritten: every release must open them.
 FIXTURES = Path(__file__).resolve().parents[1] / "fixtures" / "format-1"
-DESIGNS = sorted(FIXTURES.glob("*.design.json"))
+DESIGNS = sorted(FIXTURES.parent.glob("format-*/*.design.json"))
 seeded = settings(
     derandomize=True,
     deadline=None,
@@ -72,8 +72,8 @@ def test_a_design_that_an_editor_saved_again_opens(tmp_path, encoding):
 
 
 def test_a_newer_format_is_refused_by_name(tmp_path):
-    (tmp_path / "d.json").write_text('{"format": 2, "anything": "else"}')
-    with pytest.raises(InputError, match="design format 2"):
+    (tmp_path / "d.json").write_text('{"format": 3, "anything": "else"}')
+    with pytest.raises(InputError, match="design format 3"):
         load_design(tmp_path / "d.json")
 
 

@@ -72,6 +72,14 @@ def test_scan_and_blind_designs_raise_the_alarms_of_detect(bitrush, design, mode
     assert names(both(bitrush)) == ["alarm", "clear", "summary"]
 
 
+@pytest.mark.parametrize("mode", ["blind", "scan"])
+def test_a_design_that_follows_raises_the_alarms_of_detect_under_a_sky(bitrush, design, mode):
+    save_design(make_design(replace(design.scenario, mode=mode, follow=True)), "design.json")
+    source = "--source=snr=-7,angle=-30,start=135ms,stop=145ms"
+    bitrush("generate", "design.json", "-o", "air", "--duration=160ms", "--sky", source)
+    assert names(both(bitrush)) == ["alarm", "clear", "summary"]
+
+
 def test_the_log_is_appended_to_even_after_a_cut_off_line(bitrush, files):
     Path("log.jsonl").write_text('{"event": "dec')
     flags = ["--port=sim:air.sigmf-meta", "--duration=2ms", "--json", "--log=log.jsonl"]

@@ -17,13 +17,13 @@ BLOCKS_A_SECOND = 2_046_000 / 32
 
 
 @pytest.fixture
-def narrator(design):
-    return Narrator(design, 32, Timebase(2.046e6), 0)
+def narrator():
+    return Narrator(32, Timebase(2.046e6), 0)
 
 
 def told(narrator, now_s=0, **changes):
     events = narrator.tell(replace(QUIET, **changes), now_s)
-    return [getattr(event, "kind", event.name) for event in events]
+    return [getattr(event, "kind", "decision") for event in events]
 
 
 def test_time_goes_on_when_the_block_counter_wraps(narrator):

@@ -189,7 +189,22 @@ def test_a_design_is_recalibrated_for_the_boards_block(board, design, signs, mod
     assert list(session.events()) == modelled(design, signs)
 
 
-def test_a_blind_design_runs_on_frames_of_any_length(board, design):
+@pytest.mark.parametrize(
+    ("core", "fields", "reason"),
+    [
+        ({}, {"mode": "blind", "follow": True}, "built for test mode"),
+        ({"count_bits": 12}, {"mode": "blind"}, "too narrow"),
+    ],
+)
+def test_a_design_that_a_bitstream_cannot_run_is_refused(
+    new_board, instrument, design, core, fields, reason
+):
+    board = new_board(replace(instrument, core=replace(instrument.core, **core)))
+    with pytest.raises(InputError, match=reason):
+        Session(SimulatedPort("sim", board, []), make_design(replace(design.scenario, **fields)))
+
+
+def test_a_blind_design_runs_on_a_test_bitstreams_frames_of_any_length(board, design):
     class SlowPort(SimulatedPort):
         """Samples arrive while the host talks, as on a real board."""
 
@@ -203,6 +218,7 @@ def test_a_blind_design_runs_on_frames_of_any_length(board, design):
     random_time, scenario = random.Random(1), replace(design.scenario, mode="blind")
     source = Source(snr_db=-5, angle_deg=-30, start_s=0.01, stop_s=0.02)
     port = SlowPort("sim", board, simulate(scenario, [source], 80_000, 4))
-    alarm, clear = Session(port, make_design(scenario)).events()
+    with pytest.warns(InputWarning, match="the host alone judges"):
+        alarm, clear = Session(port, make_design(scenario)).events()
     assert (alarm.name, clear.name) == ("alarm", "clear")
     assert 0.01 < alarm.time_s < 0.016 and 0.02 < clear.time_s < 0.03

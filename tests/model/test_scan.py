@@ -7,12 +7,8 @@ import pytest
 from bitrush import InputError, InputWarning, Scenario, Source, design
 from bitrush_model.geometry import SPEED_OF_LIGHT, unit_vectors
 from bitrush_model.grid import twin_bearings
-from bitrush_model.scan_evaluation import (
-    counted_interval,
-    incident,
-    measure_source,
-    sampled_interval,
-)
+from bitrush_model.incident_trials import Bench
+from bitrush_model.scan_evaluation import sampled_interval
 from bitrush_model.signals import WAVEFORMS, comparator_inputs
 from bitrush_model.trace import Trace
 from bitrush_model.trials import Trials
@@ -35,10 +31,14 @@ def test_a_line_is_scanned_evenly_in_the_sine_and_its_pairs_fold_by_baseline(sca
     assert scan.bank.folding.weights.shape == (64, 30)
 
 
+def incident(scan, source, on_s):
+    return Bench(scan).incidents(source, on_s, 1, True, 0)[0]
+
+
 def test_a_weak_source_between_two_directions_is_caught_in_time_and_placed(scan):
     count = 60
-    found = measure_source(
-        scan, Trials(0), Source(-18, math.degrees(math.asin(54 / 64)), 0), count, False
+    found = Bench(scan).measure(
+        Trials(0), Source(-18, math.degrees(math.asin(54 / 64)), 0), count, False
     )
     assert found["caught"] == count
     assert found["delay_s"] + Z * found["delay_error_s"] < 2.7e-3
@@ -49,7 +49,7 @@ def test_a_weak_source_between_two_directions_is_caught_in_time_and_placed(scan)
 @pytest.mark.parametrize("waveform", WAVEFORMS)
 @pytest.mark.parametrize(("snr_db", "angle_deg"), [(-18, -60), (-3, 37), (30, 0)])
 def test_an_incident_is_one_alarm_and_one_prompt_clear(scan, waveform, snr_db, angle_deg):
-    source, events = incident(scan, Source(snr_db, angle_deg, waveform=waveform), 0.02, True, 0)
+    source, events = incident(scan, Source(snr_db, angle_deg, waveform=waveform), 0.02)
     assert [event.name for event in events] == ["alarm", "clear"]
     assert source.start_s < events[0].time_s < source.stop_s < events[1].time_s
     assert events[1].time_s < source.stop_s + 0.01
@@ -57,7 +57,7 @@ def test_an_incident_is_one_alarm_and_one_prompt_clear(scan, waveform, snr_db, a
 
 @pytest.mark.parametrize("snr_db", [-6, 3])
 def test_an_alarm_tells_the_level_and_the_onset(scan, snr_db):
-    source, (alarm, _) = incident(scan, Source(snr_db, -33), 2e-3, True, 0)
+    source, (alarm, _) = incident(scan, Source(snr_db, -33), 2e-3)
     # One block of 128 Gaussian samples knows its power to 0.4 dB, and one bit doubles that.
     assert alarm.snr_db == pytest.approx(snr_db, abs=Z * 0.8)
     assert alarm.onset_s == pytest.approx(source.start_s, abs=2 * 128 / 2.046e6)
@@ -67,7 +67,7 @@ def test_an_alarm_tells_the_level_and_the_onset(scan, snr_db):
 def test_the_interval_holds_by_counting_and_sampling_bounds_it():
     short = design(Scenario(**QUICK, sensors=6, false_alarm_interval_s=0.01, hold_s=0))
     source = Source(-18, *short.bearings[9])
-    counted = counted_interval(short, Trials(0), source, 200)
+    counted = Bench(short).count_false_alarms(Trials(0), source, 2.0)
     sampled = sampled_interval(short, Trials(0), source, effort=0.05)
     slack = 1 + Z / math.sqrt(counted["alarms"])
     assert counted["mean_s"] / slack > 0.01
@@ -99,7 +99,7 @@ def test_the_interval_holds_at_a_day_without_waste():
 )
 def test_any_geometry_points_at_the_source(fields, bearing):
     result = design(Scenario(**QUICK, **fields))
-    _, (alarm, _) = incident(result, Source(0, *bearing), 1e-3, True, 0)
+    _, (alarm, _) = incident(result, Source(0, *bearing), 1e-3)
     found = unit_vectors(alarm.angle_deg or 0, alarm.elevation_deg or 0)
     grid = unit_vectors(*result.bearings.T)
     step = np.degrees(np.arccos(np.sort(grid @ unit_vectors(*bearing))[-2]))

@@ -158,6 +158,8 @@ class CoreHost(Host):
         super().__init__(dut, parameters)
         dut.snapshots__valid.value = dut.snapshots__payload.value = 0
         dut.live.value = dut.stalled.value = dut.slipped.value = 0
+        if parameters.follows:
+            dut.switched.value = 0
 
     async def send(self, positive: Positive, gaps: Iterable[int] | None = None) -> None:
         """Offer each snapshot after the next of `gaps` cycles, in which the payload is wrong."""

@@ -4,9 +4,9 @@ import re
 import struct
 import subprocess
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from importlib.resources import files
 from typing import IO
@@ -28,17 +28,55 @@ from bitrush_verification.simulator import WAVEFORM_NS, PathLike, build, to_veri
 _BATCH = 1 << 15  # samples sent at a time
 
 
-def run(
-    bank: Bank,
-    sampling: Sampling,
-    chunks: Iterable[Signs],
-    *,
-    simulator: str = "verilator",
-    waveform: PathLike | None = None,
-) -> Iterator[Verdict]:
-    """The gateware's verdicts on `chunks` of raw samples, as they come, in bounded memory.
+class SimulatedCore:
+    """A player's process, as an engine for `events_of`. It takes raw samples."""
 
-    The design is loaded over the bus, so one build serves every design of the same size.
+    def __init__(
+        self, process: subprocess.Popen, parameters: CoreParameters, sampling: Sampling
+    ) -> None:
+        self._process, self._parameters, self._sampling = process, parameters, sampling
+        self._pins = parameters.antennas if sampling.real_if else parameters.comparators
+        self._samples = 0
+        # A thread writes, because the simulator stops reading while its output is not read.
+        self.writer = ThreadPoolExecutor(1)
+
+    @property
+    def blocks(self) -> int:
+        """A snapshot sets off with the edge of the sample clock after its last sample."""
+        return max(self._samples - 1, 0) // self._sampling.decimation // self._parameters.block
+
+    def load(self, bank: Bank) -> None:
+        writes = [*design_writes(self._parameters, bank), (Register.COMMAND, Command.COMMIT)]
+        self._play(
+            np.zeros((self._pins, 0), bool), b"".join(struct.pack("<cII", b"W", *w) for w in writes)
+        )
+
+    def feed(self, samples: Signs) -> list[Verdict]:
+        if samples.comparators != self._pins:
+            raise ValueError(f"The sampler has {self._pins} pins, not {samples.comparators}")
+        parts = (samples.cut(start, start + _BATCH) for start in range(0, samples.length, _BATCH))
+        return [verdict for part in parts for verdict in self._play(part.unpack())]
+
+    def finish(self) -> list[Verdict]:
+        return self._play(np.zeros((self._pins, 1), bool))
+
+    def _play(self, positive: np.ndarray, before: bytes = b"") -> list[Verdict]:
+        """Give player.v one order to play, which it answers with its verdicts and a "."."""
+        assert self._process.stdin and self._process.stdout
+        samples = np.packbits(positive.T, axis=1, bitorder="little")
+        order = before + struct.pack("<cI", b"S", len(samples)) + samples.tobytes()
+        self.writer.submit(_send, self._process.stdin, order)
+        self._samples += len(samples)
+        reports = (verdict_from(self._parameters, bits) for bits in _payloads(self._process.stdout))
+        return [report for report in reports if isinstance(report, Verdict)]
+
+
+@contextmanager
+def simulated_core(
+    bank: Bank, sampling: Sampling, simulator: str = "verilator", waveform: PathLike | None = None
+) -> Iterator[SimulatedCore]:
+    """The gateware with `bank` loaded over its bus, so one build serves every design of a size.
+
     `waveform` names a VCD file, which shows the first 500,000 clock cycles.
     """
     parameters = _core_for(bank)
@@ -51,7 +89,6 @@ def run(
         waveform=waveform is not None,
         fast=True,
     )
-    writes = [*design_writes(parameters, bank), (Register.COMMAND, Command.COMMIT)]
     pipe = subprocess.PIPE
     with (
         simulation.scratch(waveform) as folder,
@@ -63,21 +100,17 @@ def run(
             stderr=subprocess.STDOUT,
             start_new_session=True,  # Ctrl-C is for the caller, who then ends the simulator
         ) as process,
-        # A thread writes, because the simulator stops reading while its output is not read.
-        ThreadPoolExecutor(1) as writer,
     ):
         assert process.stdin and process.stdout
+        core = SimulatedCore(process, parameters, sampling)
         try:
-            for order in _orders(writes, chunks, pins):
-                writer.submit(_send, process.stdin, order)
-                for payload in _payloads(process.stdout):
-                    if isinstance(verdict := verdict_from(parameters, payload), Verdict):
-                        yield verdict
+            core.load(bank)
+            yield core
         except BaseException:
             process.kill()
             raise
         finally:
-            writer.shutdown()
+            core.writer.shutdown()
             with suppress(OSError):
                 process.stdin.close()
         shown = re.search(rb"^\d+", process.stdout.read(), re.MULTILINE)
@@ -93,7 +126,7 @@ def _core_for(bank: Bank) -> CoreParameters:
     """A size that simulates quickly: a cycle costs little more for being wider."""
     parameters = CoreParameters.for_bank(bank)
     lanes = min(max(bank.block // LANE, 1), 2)
-    return replace(parameters, lanes=lanes, multipliers=4 if bank.scans else 1)
+    return replace(parameters, lanes=lanes, multipliers=4 if parameters.scans else 1)
 
 
 def _player(parameters: CoreParameters, sampling: Sampling, pins: int) -> str:
@@ -109,24 +142,6 @@ def _player(parameters: CoreParameters, sampling: Sampling, pins: int) -> str:
         + files(__package__).joinpath("player.v").read_text("utf-8")
         + to_verilog(Receiver(parameters, sampling), "receiver")
     )
-
-
-def _orders(writes: list[tuple[int, int]], chunks: Iterable[Signs], pins: int) -> Iterator[bytes]:
-    """Input for player.v, in pieces that it answers with one "." each."""
-
-    def play(positive: np.ndarray) -> bytes:
-        samples = np.packbits(positive.T, axis=1, bitorder="little")
-        return struct.pack("<cI", b"S", len(samples)) + samples.tobytes()
-
-    loading = b"".join(struct.pack("<cII", b"W", address, word) for address, word in writes)
-    yield loading + play(np.zeros((pins, 0), bool))
-    for chunk in chunks:
-        if chunk.comparators != pins:
-            raise ValueError(f"The sampler has {pins} pins, not {chunk.comparators}")
-        for start in range(0, chunk.length, _BATCH):
-            yield play(chunk.cut(start, start + _BATCH).unpack())
-    # The last snapshot sets off with the next edge of the sample clock.
-    yield play(np.zeros((pins, 1), bool))
 
 
 def _send(pipe: IO[bytes], order: bytes) -> None:

@@ -3,16 +3,22 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
+from copy import deepcopy
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bitrush_hdl.parameters import CoreParameters
+from bitrush_model.adaptation import COHERENCE_BITS, GAINS, GEARS, MAX_GAIN, Adaptation, power_noise
 from bitrush_model.bank import Bank, Outcome, Verdict
 from bitrush_model.detector import Detector
 from bitrush_model.signs import Signs
+from bitrush_model.supervision import VARIANCE_SHIFT, Stage
 
 Positive = NDArray[np.bool_]  # comparators × snapshots
+_STAGE_CHANGES = 7  # the ends in the table of `bitrush_model.supervision`, and a refusal
 
 
 def coin_flips(p: CoreParameters, rng: np.random.Generator, blocks: int) -> Positive:
@@ -52,6 +58,76 @@ def random_scan(p: CoreParameters, rng: np.random.Generator, directions: int, bi
     upper = int(deviations.mean() * 0.8) + 1
     lower = -int(rng.integers(0, upper // 4 + 1))
     return Bank(p.antennas, weights, offsets, lower, upper, p.block, ceiling=upper + upper // 8)
+
+
+def random_adaptive(
+    p: CoreParameters, rng: np.random.Generator, directions: int = 0, **changes: Any
+) -> Bank:
+    """A bank that follows, and lives in tens of blocks what a real one does in thousands.
+
+    `changes` replace fields of its `Adaptation`.
+    """
+    directions = directions or p.directions
+    weights = random_weights(p, rng, directions, p.weight_bits) if p.scans else None
+    sigma = power_noise(p.antennas, p.block, bool(p.steers)) / 2**p.power_shift
+    variance = math.ceil(2 * sigma**2 / 2**VARIANCE_SHIFT)
+    gears = np.arange(GEARS)
+    reach = 2**COHERENCE_BITS // 8 if p.steers else int(sigma)
+    numbers = {
+        "steering_gear": 2 * p.steers,
+        "memory": 70,
+        "known": 1,
+        "ready": 36,
+        "variance": variance,
+        "least_variance": math.ceil(0.8 * variance),
+        "threshold_factor": math.ceil(2**8 * 7 * sigma / variance),
+        "gain_shift": max(int(sigma).bit_length() - 6, 0),
+        "hold": 2,
+        "lock": 6,
+        "settle": 4,
+        "stale": 25,
+        "drop": math.ceil(1.5 * sigma),
+        "offsets": (sigma * (1.5 + 8 / 2**gears)).astype(np.int64),
+        "standing_limits": (sigma * (2 + 24 / 2**gears)).astype(np.int64),
+        "gains": rng.integers(MAX_GAIN // 3, 2 * MAX_GAIN // 3, GAINS),
+        "background": rng.integers(-reach, reach + 1, p.antennas**2 if p.steers else directions),
+    }
+    return Bank.adaptive(p.antennas, p.block, Adaptation(**numbers | changes), weights)
+
+
+def episode(
+    p: CoreParameters, rng: np.random.Generator, blocks: int, share: float | NDArray
+) -> Positive:
+    """Coin flips, but in that `share` of the snapshots all antennas have one source's signs."""
+    length = blocks * p.block
+    angles = rng.uniform(0, math.tau, (p.antennas, 1)) + rng.uniform(0, math.tau, length)
+    source = np.vstack([np.cos(angles), np.sin(angles)]) > 0
+    return np.where(rng.random(length) < share, source, coin_flips(p, rng, blocks))
+
+
+def eventful_input(p: CoreParameters, rng: np.random.Generator, bank: Bank, times: int) -> Positive:
+    """Sources that come and go, until the model has gone each way between its stages `times`."""
+    detector, seen = Detector(bank), Counter[tuple[Stage, Stage]]()
+    episodes: list[Positive] = []
+    for _ in range(1000 * times):
+        if len(seen) == _STAGE_CHANGES and min(seen.values()) >= times:
+            return np.hstack(episodes)
+        blocks = int(rng.integers(1, 200))
+        first, last = rng.choice([0, 0, 0.3, 0.6, 1], 2)
+        shares = np.linspace(first, last, blocks * p.block)
+        positive, trial = episode(p, rng, blocks, shares), deepcopy(detector)
+        assert trial.adaptive
+        stages = [trial.adaptive.stage]
+        for block in np.hsplit(positive, blocks):
+            trial.feed(Signs.pack(block))
+            stages.append(trial.adaptive.stage)
+        changes = [pair for pair in pairwise(stages) if pair[0] != pair[1]]
+        # Episodes that bring nothing new are left out, but for a few that move the bank on.
+        if any(seen[change] < times for change in changes) or rng.random() < 0.02:
+            detector = trial
+            seen.update(changes)
+            episodes.append(positive)
+    raise ValueError(f"Sources bring this bank only through {seen}")
 
 
 def lively_input(p: CoreParameters, rng: np.random.Generator, bank: Bank, times: int) -> Positive:

@@ -28,4 +28,5 @@ BOARD = Board(
     attributes={"IO_STANDARD": "SB_LVCMOS"},
     pull_up={"PULLUP": 1},
     programmer="ice40_generic",
+    synthesis=("-dsp",),
 )

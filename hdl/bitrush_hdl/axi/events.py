@@ -18,7 +18,7 @@ _FIELDS = {
     "length": (unsigned(32), "Blocks since the statistic last started from zero."),
     "blocks": (unsigned(64), "Blocks since reset, this one and lost ones included."),
     "statistic": (signed(64), "The statistic as it was compared with the thresholds."),
-    "step": (signed(64), "ALARM: what the last block added in that direction."),
+    "step": (signed(64), "ALARM: the last block's step there, or its excess if the design adapts."),
     "before": (signed(64), "ALARM: the statistic of the direction before."),
     "after": (signed(64), "ALARM: the statistic of the direction after."),
 }
@@ -29,7 +29,7 @@ OUTCOMES = {
     "H0": (Outcome.H0, "A test found the band clean."),
     "H1": (Outcome.H1, "A test found interference."),
     "UNDECIDED": (Outcome.UNDECIDED, "A test reached its cap."),
-    "ALARM": (Outcome.ALARM, "A scan found a source."),
+    "ALARM": (Outcome.ALARM, "A scan or a blind design found a source."),
     "CLEAR": (Outcome.CLEAR, "The source has gone. Only `blocks` is set."),
     "STARTED": (STARTED, "Tests began afresh with this block. Only `blocks` is set."),
 }

@@ -39,6 +39,7 @@ class AxiCore(wiring.Component):
             {"aclk": In(1), "aresetn": In(1), "live": In(1)}
             | {name: member for name, (member, _) in self._pins.items()}
             | {"alarm": Out(1), "overrun": Out(1)}
+            | ({"learning": Out(1, init=1)} if parameters.follows else {})
         )
 
     def elaborate(self, platform: Any) -> Module:
@@ -63,4 +64,6 @@ class AxiCore(wiring.Component):
             self.alarm.eq(core.alarm),
         ]
         m.d.sync += self.overrun.eq(core.overrun | crossing.slipped)
+        if core.parameters.follows:
+            m.d.sync += self.learning.eq(core.learning)
         return m

@@ -16,7 +16,7 @@ from bitrush_hdl.link.framing import Deframer, Framer
 from bitrush_hdl.link.protocol import BAUD, INCIDENTS, LINK, LinkRegister
 from bitrush_hdl.link.source import BuiltInSource, tone_for
 from bitrush_hdl.parameters import CoreParameters
-from bitrush_hdl.pipeline import registered
+from bitrush_hdl.pipeline import delayed, registered
 from bitrush_hdl.registers import WORD_BITS
 from bitrush_hdl.sampler import Sampler
 from bitrush_hdl.verdicts import verdict_layout
@@ -83,8 +83,9 @@ class Instrument(wiring.Component):
     """A sampler, a core and a built-in source behind a UART.
 
     `alarm` is the core's. `clean` is high only while tests run on an unbroken stream and there is
-    no alarm. `fault` is high whenever the antennas are not being watched: no tests run, the sample
-    clock has stalled, data was lost, or the built-in source is on, by `test` or by the host.
+    no alarm. `fault` is high whenever the antennas are not being watched: no tests run, the
+    background is being learned, the sample clock has stalled, data was lost, or the built-in source
+    is on, by `test` or by the host.
 
     A new session restarts the sampler and the core, which keeps its design, at sample 0.
     """
@@ -137,6 +138,10 @@ class Instrument(wiring.Component):
         m.d.comb += core.slipped.eq(sampler.slipped)
 
         sound = core.judge.running & ~(core.stalled | core.overrun | core.slipped)
+        if p.core.follows:
+            sound &= ~core.learning
+            # The background of the test source is not that of the antennas.
+            m.d.sync += core.switched.eq(source.enable != delayed(m, source.enable, 1, "enabled"))
         m.d.sync += [
             self.alarm.eq(core.alarm),
             self.clean.eq(sound & ~core.alarm),

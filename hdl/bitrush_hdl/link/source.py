@@ -7,6 +7,8 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from bitrush_model.adaptation import power_shift
+from bitrush_model.adaptive_design import unit_power
 from bitrush_model.bank import Bank
 
 # Primitive trinomials x^n + x^k + 1, as (n, k).
@@ -30,13 +32,21 @@ def tone_for(bank: Bank | None) -> Tone:
     """
     if bank is None:
         return Tone(0, _BLIND_SPACING)
+    offset = int(bank.offsets[bank.directions // 2])
+    if bank.adaptation:
+        offset = int(bank.adaptation.offsets[max(bank.adaptation.memory, 1).bit_length() - 1])
+        if bank.steers:
+            # One snapshot in which all antennas agree has a level of S - 1.
+            power = (bank.antennas - 1) * unit_power(bank.antennas, bank.block, steers=True)
+            return Tone(0, int(np.clip(power / (3 * max(offset, 1)), 1, 2**SPACING_BITS - 1)))
+        offset <<= power_shift(bank.antennas, bank.block, steers=False) + 1
     direction, size = bank.directions // 2, 2 * bank.antennas
     matrix = np.zeros((size, size))
     matrix[np.triu_indices(size, 1)] = bank.weights[direction]
     signs = np.where(np.linalg.eigh(matrix + matrix.T).eigenvectors[:, -1] < 0, -1, 1)
     # One snapshot of the pattern adds this, and noise takes the offset away in each block.
     gain = signs @ matrix @ signs
-    spacing = gain * bank.block / (2 * max(int(bank.offsets[direction]), 1))
+    spacing = gain * bank.block / (2 * max(offset, 1))
     pattern = sum(1 << index for index in np.flatnonzero(signs == signs[0]).tolist())
     return Tone(pattern, int(np.clip(spacing, 1, 2**SPACING_BITS - 1)))
 

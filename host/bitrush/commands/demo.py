@@ -5,7 +5,7 @@ import sys
 
 from bitrush.extras import require
 
-SUMMARY = "run the paper's 16-antenna test in the model and in the simulated gateware"
+SUMMARY = "catch a jammer under a GPS sky, and run the paper's test, in the simulated gateware"
 EXAMPLE = "bitrush demo -o bitrush-demo"
 
 
@@ -23,6 +23,6 @@ def run(args: argparse.Namespace) -> int:
 
     require("sim", "The demo")
     print("Designing, generating and simulating. A first run also compiles.", file=sys.stderr)
-    result = demo(args.output, args.simulator, args.seed)
-    print(demo_report(result))
-    return 0 if result.gateware == result.model else 1
+    outdoors, paper = demo(args.output, args.simulator, args.seed)
+    print(demo_report(outdoors, paper))
+    return 0 if outdoors.agrees and paper.agrees else 1

@@ -2,13 +2,16 @@
 
 import argparse
 import json
+import warnings
 
 from bitrush.commands.scenario_arguments import add_scenario_arguments, scenario_of
 from bitrush.output import refuse_overwrite
+from bitrush_model.errors import InputWarning
 
 SUMMARY = "compute a detector's coefficients and thresholds, and what to expect of it"
 EXAMPLE = """bitrush design --sensors 8 --angle 30 --alpha 1e-6 -o design.json
-bitrush design --mode scan --false-alarm-interval 7d -o scan.json"""
+bitrush design --mode blind --follow -o outdoors.json
+bitrush design --mode scan --follow --false-alarm-interval 7d -o scan.json"""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,6 +34,12 @@ def run(args: argparse.Namespace) -> None:
         site = load_design(args.background)
         base = {"sensors": site.scenario.sensors, "sample_rate_hz": site.scenario.sample_rate_hz}
     result = design(scenario_of(args, base), background=site)
+    if (
+        args.standing_limit is not None
+        and result.scenario.mode != "test"
+        and not result.scenario.follow
+    ):
+        warnings.warn("standing_limit has no effect without --follow", InputWarning, stacklevel=1)
     if args.output is not None:
         save_design(result, args.output)
     print(json.dumps(design_summary(result)) if args.json else design_report(result))

@@ -4,6 +4,8 @@ import argparse
 import sys
 from contextlib import ExitStack
 
+from bitrush import units
+from bitrush.commands.arguments import typed
 from bitrush.commands.recording_arguments import add_recording_arguments, recording_from
 from bitrush.output import refuse_overwrite, require_writable
 
@@ -17,6 +19,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--design", metavar="FILE", help="default: blind, learning from the recording itself"
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object a line")
+    parser.add_argument(
+        "--standalone", action="store_true", help="only what a board with no host decides"
+    )
+    parser.add_argument(
+        "--standing-limit",
+        metavar="DB",
+        type=typed(units.decibels),
+        help="strongest source that may become background (the design's, or -8)",
+    )
     files = parser.add_argument_group("files to write")
     files.add_argument("--plot", metavar="FILE", help="the statistic and the events over time")
     files.add_argument("--csv", metavar="FILE", help="the events as a table")
@@ -35,7 +46,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from bitrush import alarm_files
     from bitrush.design_file import load_design
-    from bitrush.detection import Engine, traced_events
+    from bitrush.detection import Options, Run
     from bitrush.presenting import event_line
     from bitrush.progress import print_result
     from bitrush_model.trace import Trace
@@ -51,20 +62,23 @@ def run(args: argparse.Namespace) -> None:
     # Flushing each line would take a third of the time, so it is for pipes and terminals only.
     show = print_result if recording.samples is None or sys.stderr.isatty() else print
     trace, kept = Trace(), []
-    engine = Engine(args.engine, args.simulator, args.waveform)
+    options = Options(
+        args.engine, args.simulator, args.waveform, args.standalone, args.standing_limit
+    )
+    detection = Run(recording, design, options)
     with ExitStack() as stack:
         if args.plot:
             from bitrush.plots.canvas import figure_file
             from bitrush.plots.detection import draw_detection
 
             figure = stack.enter_context(figure_file(args.plot))
-        for event in traced_events(recording, design, engine, trace if args.plot else None):
+        for event in detection.events(trace if args.plot else None):
             show(event_line(event, args.json))
             if outputs:
                 kept.append(event)
         sys.stdout.flush()
         if args.plot:
-            draw_detection(figure, recording, design, trace, kept)
+            draw_detection(figure, recording, detection.design, trace, kept)
     if args.csv:
         alarm_files.write_csv(args.csv, kept)
     if annotations:

@@ -23,6 +23,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--no-sweep", dest="sweep", action="store_false", help="leave out other levels and angles"
     )
+    parser.add_argument(
+        "--standalone", action="store_true", help="only what a board with no host decides"
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
@@ -30,5 +33,7 @@ def run(args: argparse.Namespace) -> None:
     from bitrush.evaluation import evaluate
     from bitrush.reports.evaluation import evaluation_report
 
-    results = evaluate(args.design, seed=args.seed, tests=args.tests, sweep=args.sweep)
+    results = evaluate(
+        args.design, seed=args.seed, tests=args.tests, sweep=args.sweep, standalone=args.standalone
+    )
     print(json.dumps(results) if args.json else evaluation_report(results))

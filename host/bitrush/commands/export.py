@@ -13,7 +13,7 @@ EXAMPLE = (
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("design", metavar="DESIGN", help="a design file of test or scan mode")
+    parser.add_argument("design", metavar="DESIGN", help="a design file")
     parser.add_argument("-o", "--output", metavar="DIR", required=True, help="the folder to write")
     parser.add_argument(
         "--name", default="bitrush_core", help="of the module and its files (default: %(default)s)"

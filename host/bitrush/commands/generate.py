@@ -23,6 +23,7 @@ _KEYS: dict[str, tuple[str, Callable[[str], object]]] = {
     "offset": ("offset_hz", units.hertz),
     "period": ("period_s", units.seconds),
     "duty": ("duty", units.number),
+    "ramp": ("ramp_db_per_s", units.decibels_a_second),
 }
 
 
@@ -51,6 +52,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--real-if", action="store_true", help="real samples at 8 times the rate, as TART has them"
     )
+    site = parser.add_argument_group("the site, which follows from the seed")
+    site.add_argument("--sky", action="store_true", help="add eleven GPS satellites")
+    site.add_argument(
+        "--sky-speed",
+        metavar="X",
+        type=typed(units.number),
+        help="add them, and move them X times as fast as real ones",
+    )
+    site.add_argument(
+        "--random-phases", action="store_true", help="give each channel an unknown phase"
+    )
     content = parser.add_argument_group(
         "what is on the air", "By default H0 and then H1, or for scan and blind one incident."
     ).add_mutually_exclusive_group()
@@ -62,7 +74,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="append",
         help="once for each source: snr (none for noise alone), angle and elevation (by default "
         "the design's), start, stop, waveform (noise, tone, chirp or pulses), a tone's offset, "
-        "the period of a chirp or of pulses, and the pulses' duty",
+        "the period of a chirp or of pulses, the pulses' duty, and a ramp in dB/s",
     )
 
 
@@ -79,4 +91,5 @@ def run(args: argparse.Namespace) -> None:
     elif args.source:
         sources = [Source(**{"snr_db": levels[1], **fields}) for fields in args.source]
     options = {"duration_s": args.duration, "seed": args.seed, "real_if": args.real_if}
+    options |= {name: getattr(args, name) for name in ("sky", "sky_speed", "random_phases")}
     print(generate(design, args.output, sources, **options))

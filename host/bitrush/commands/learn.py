@@ -12,7 +12,7 @@ SUMMARY = "make a blind design from a quiet stretch of a recording"
 EXAMPLE = """bitrush learn site.sigmf-meta --start 10ms --duration 9ms -o site.json
 bitrush detect site.sigmf-meta --design site.json"""
 
-_SETTINGS = ("snr0", "snr1", "false_alarm_interval", "hold")
+_SETTINGS = ("snr0", "snr1", "false_alarm_interval", "hold", "standing_limit")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -19,7 +19,10 @@ def add_scenario_arguments(parser: argparse.ArgumentParser, without: Collection[
         for name, setting in settings.items():
             if name not in without:
                 flag = "--" + name.replace("_", "-")
-                group.add_argument(flag, metavar=setting.metavar, help=setting.help)
+                if setting.metavar:
+                    group.add_argument(flag, metavar=setting.metavar, help=setting.help)
+                else:
+                    group.add_argument(flag, action="store_const", const=True, help=setting.help)
 
 
 def scenario_of(args: argparse.Namespace, base: Mapping[str, Any] | None = None) -> "Scenario":

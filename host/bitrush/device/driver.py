@@ -49,7 +49,7 @@ class Device:
 
     def __init__(self, port: Port) -> None:
         self._link = link = Link(port)
-        self.core = registers.parameters_from(link.read(Register.IDENTITY, Register.COUNT_BITS + 1))
+        self.core = registers.parameters_from(link.read(Register.IDENTITY, Register.STEERS + 1))
         real_if, decimation, self.sample_rate_hz, queue_words = link.read(LinkRegister.REAL_IF, 4)
         self.sampling = Sampling(bool(real_if), decimation)
         self._verdict_bits = verdict_layout(self.core).size

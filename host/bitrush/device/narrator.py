@@ -6,9 +6,9 @@ from bitrush.device.driver import News
 from bitrush.units import show_time
 from bitrush_hdl.link.protocol import INCIDENTS, SEQUENCE_BITS
 from bitrush_hdl.registers import WORD_BITS, Status
+from bitrush_hdl.verdicts import Started
 from bitrush_model.bank import Verdict
-from bitrush_model.design import Design
-from bitrush_model.events import Event, Health, Timebase
+from bitrush_model.events import Health, Timebase
 from bitrush_model.frames import Frames
 
 # The sample clock is compared with the host's over this long, so that USB delays do not count.
@@ -20,12 +20,12 @@ def _plural(count: int, noun: str) -> str:
 
 
 class Narrator:
-    """Follow one session of a board, from its sample 0."""
+    """Follow one session of a board, from its sample 0. Its `verdicts` may be of no interest."""
 
-    def __init__(self, design: Design, block: int, timebase: Timebase, now_s: float) -> None:
+    def __init__(self, block: int, timebase: Timebase, now_s: float, verdicts: bool = True) -> None:
         self.timebase = timebase
         self.blocks = 0
-        self._design, self._block = design, block
+        self._block, self._heeds_verdicts = block, verdicts
         self._sequence = self._lost_blocks = self._stalls = self._source_starts = 0
         self._stalled_at_s: float | None = None
         self._counted = 0
@@ -41,7 +41,7 @@ class Narrator:
         snapshots = self._block * (self.blocks if blocks is None else blocks)
         return Health(*self.timebase.at(snapshots), None, kind, detail)
 
-    def tell(self, news: News, now_s: float) -> Iterator[Event]:
+    def tell(self, news: News, now_s: float) -> Iterator[Health | Verdict | Started]:
         before = self.blocks
         self.blocks += (news.blocks - self.blocks) % 2**WORD_BITS
         if news.source_starts != self._source_starts and not self._source_on:
@@ -58,7 +58,7 @@ class Narrator:
         yield from self._stall(news, now_s)
 
     def gaps(self, frame: Frames) -> Iterator[Health]:
-        """For a blind monitor, which sees nothing but frames: say when gaps begin to part them."""
+        """For the second stage, which sees nothing but frames: say when gaps begin to part them."""
         end = int(frame.ends[0])
         gap, self._counted = end - int(frame.lengths[0]) - self._counted, end
         if gap and not self._gaps:
@@ -66,15 +66,14 @@ class Narrator:
             yield self.health("counts_lost", detail, end // self._block)
         self._gaps = gap > 0
 
-    def _verdicts(self, news: News) -> Iterator[Event]:
-        if self._design.bank is None:
+    def _verdicts(self, news: News) -> Iterator[Health | Verdict | Started]:
+        if not self._heeds_verdicts:
             return
         for number, verdict in news.verdicts:
             self.blocks = max(self.blocks, verdict.blocks)
             yield from self._missing(number, verdict.blocks)
             self._sequence += 1
-            if isinstance(verdict, Verdict):
-                yield self._design.event(verdict, self.timebase)
+            yield verdict
         if news.drained:
             yield from self._missing(news.raised, self.blocks)
 

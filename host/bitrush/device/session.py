@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 
@@ -14,14 +13,16 @@ from bitrush.device.narrator import Narrator
 from bitrush.device.port import LinkDown, Port
 from bitrush.units import show_time
 from bitrush_hdl.link.source import tone_for
+from bitrush_hdl.parameters import CoreParameters
 from bitrush_hdl.registers import Command, Status
-from bitrush_model.blind import BlindMonitor
+from bitrush_hdl.verdicts import Started
+from bitrush_model.bank import Verdict
 from bitrush_model.design import Design
 from bitrush_model.designer import reblock
 from bitrush_model.errors import InputError, InputWarning
-from bitrush_model.events import Event, Summary, Timebase, Timed
+from bitrush_model.events import Alarm, Clear, Event, Health, Summary, Timebase
 from bitrush_model.frames import FRAME, Frames
-from bitrush_model.health import HealthMonitor
+from bitrush_model.interpreter import interpreter_for
 from bitrush_model.sampling import RATE_TOLERANCE
 from bitrush_model.signs import Signs
 
@@ -29,6 +30,22 @@ _POLL_S = 2e-3
 _RETRY_S = 0.25
 # Between two readings of the counts, where they only serve the health checks.
 _CHECK_S = 0.1
+# With narrower accumulators a frame ends before the one before it has been read.
+_BLIND_COUNT_BITS = 16
+
+
+def _on_host_alone(design: Design, core: CoreParameters) -> bool:
+    """Whether a blind design must do with the counts of a bitstream that cannot run it."""
+    if not design.bank.steers or core.steers:
+        return False
+    if design.scenario.follow and design.background is None:
+        core.check(design.bank)
+    if core.count_bits < _BLIND_COUNT_BITS:
+        raise InputError(
+            f"The board is built for {core.mode} mode, and its accumulators of {core.count_bits} "
+            "bits are too narrow to judge a blind design on the host; build it from this design"
+        )
+    return True
 
 
 def _fitted(design: Design, device: Device) -> Design:
@@ -45,7 +62,15 @@ def _fitted(design: Design, device: Device) -> Design:
             f"The board is built for {device.sample_rate_hz / device.sampling.decimation:.10g} "
             f"snapshots a second, the design for {scenario.sample_rate_hz:.10g}"
         )
-    if design.bank and design.bank.block != core.block:
+    if _on_host_alone(design, core):
+        warnings.warn(
+            f"The board is built for {core.mode} mode, so the host alone judges this blind design, "
+            "and the alarm pin does not show it; build the board from this design",
+            InputWarning,
+            stacklevel=2,
+        )
+        return design
+    if design.bank.block != core.block:
         warnings.warn(
             f"The board works in blocks of {core.block} snapshots, not {design.bank.block}, so "
             "the design was recalibrated",
@@ -53,28 +78,16 @@ def _fitted(design: Design, device: Device) -> Design:
             stacklevel=2,
         )
         design = reblock(design, core.block)
-    if design.bank:
-        core.check(design.bank)
+    core.check(design.bank)
     return design
-
-
-def _frame_monitor(design: Design, timebase: Timebase) -> HealthMonitor | BlindMonitor:
-    scenario, background = design.scenario, design.background
-    if design.bank:
-        return HealthMonitor(scenario.sensors, timebase, background)
-    return BlindMonitor(scenario, background, timebase)
 
 
 def _warm_up(design: Design) -> None:
     """Have the monitor's loops compiled before a board runs, whose queue would not last so long."""
     noise = np.random.default_rng(0).random((2 * design.scenario.sensors, FRAME)) < 0.5
-    timebase = Timebase(design.scenario.sample_rate_hz)
-    _frame_monitor(design, timebase).feed(Frames.of(Signs.pack(noise)))
-
-
-def _sample(event: Event) -> int:
-    assert isinstance(event, Timed)
-    return event.sample
+    interpreter = interpreter_for(design, Timebase(design.scenario.sample_rate_hz))
+    interpreter.count(Frames.of(Signs.pack(noise)))
+    list(interpreter.tell([], math.inf))
 
 
 class Session:
@@ -91,7 +104,8 @@ class Session:
         self._port, self._design, self._test_source = port, design, test_source
         self._sample_rate_hz = sample_rate_hz
         self._earlier_samples = 0
-        self._counted: deque[Event] = deque()
+        self._gaps: list[Health] = []
+        self._alarmed = False
         if not port.paced:
             _warm_up(design)
         self._attach(None)
@@ -101,9 +115,10 @@ class Session:
         device = Device(self._port)
         self._design = design = _fitted(self._design, device)
         device.restart()
-        if design.bank:
-            device.load(design.bank, at_once=True)
-        device.set_source(tone_for(design.bank), self._test_source)
+        self._bank = None if _on_host_alone(design, device.core) else design.bank
+        if self._bank:
+            device.load(self._bank, at_once=True)
+        device.set_source(tone_for(self._bank), self._test_source)
         device.restart()
 
         now_s, first_sample = self._port.now_s(), 0
@@ -116,8 +131,8 @@ class Session:
         timebase = Timebase(rate_hz, decimation, first_sample)
         self._device: Device = device
         self._heard_s: float = now_s
-        self._narrator = Narrator(design, device.core.block, timebase, now_s)
-        self._frames = _frame_monitor(design, timebase)
+        self._narrator = Narrator(device.core.block, timebase, now_s, self._bank is not None)
+        self._interpreter = interpreter_for(design, timebase)
         self._block_s = device.core.block * decimation / rate_hz
         self._capturing, self._frame_began_s = False, now_s
 
@@ -133,6 +148,13 @@ class Session:
 
     def events(self, duration_s: float | None = None) -> Iterator[Event]:
         """Events until the samples end or the time is up, without the summary."""
+        for event in self._events(duration_s):
+            self._alarmed = isinstance(event, Alarm) or (
+                self._alarmed and not isinstance(event, Clear)
+            )
+            yield event
+
+    def _events(self, duration_s: float | None) -> Iterator[Event]:
         stop_s = math.inf if duration_s is None else self._port.now_s() + duration_s
 
         def going() -> bool:
@@ -147,16 +169,17 @@ class Session:
                 yield from self._collect()
             except (LinkDown, BoardReset) as error:
                 finished = not (yield from self._recover(error, going))
+        yield from self._interpreter.tell([], math.inf)
 
     def release(self) -> None:
         """Leave the board watching its antennas."""
         if self._test_source:
             with suppress(InputError):
-                self._device.set_source(tone_for(self._design.bank), False)
+                self._device.set_source(tone_for(self._bank), False)
 
     def _frame_blocks(self) -> int:
         """A recording gets the frames of `detect`. A live board's last as long as reading takes."""
-        if self._design.bank is None or self._port.paced:
+        if self._design.bank.adaptation or self._port.paced:
             return max(FRAME // self._device.core.block, 1)
         return max(round(_CHECK_S / self._block_s), 1)
 
@@ -179,27 +202,44 @@ class Session:
     def _read_counts(self) -> None:
         if self._capturing and (frame := self._device.frame()) is not None:
             self._capturing = False
-            if self._design.bank is None:
-                self._counted += self._narrator.gaps(frame)
-            self._counted += self._frames.feed(frame)
+            if self._design.bank.adaptation:
+                self._gaps += self._narrator.gaps(frame)
+            self._interpreter.count(frame)
 
     def _collect(self) -> Iterator[Event]:
         """Verdicts and the counts' events, in time order. A flood is cut at one queue's worth."""
         room = self._device.queue_length
         while True:
-            news = self._device.poll(verdicts=self._design.bank is not None)
+            news = self._device.poll(verdicts=self._bank is not None)
             self._heard_s = self._port.now_s()
-            for event in self._narrator.tell(news, self._heard_s):
-                while self._counted and _sample(self._counted[0]) <= _sample(event):
-                    yield self._counted.popleft()
-                yield event
+            for report in self._narrator.tell(news, self._heard_s):
+                yield from self._interpret(report)
             room -= len(news.verdicts)
             if news.drained or room < 0:
                 break
-        while self._counted:
-            yield self._counted.popleft()
+        if news.drained:
+            # The verdict of the latest block may still be on its way.
+            decided = (self._narrator.blocks - 1) * self._device.core.block
+            yield from self._interpreter.tell([], decided)
+        while self._gaps:
+            yield from self._interpret(self._gaps.pop(0))
         if Status.OVERRUN in news.status:
             self._device.command(Command.CLEAR_OVERRUN)
+
+    def _interpret(self, report: Health | Verdict | Started) -> Iterator[Event]:
+        timebase, block = self._narrator.timebase, self._device.core.block
+        if isinstance(report, Verdict):
+            yield from self._interpreter.tell([report], report.blocks * block)
+        elif isinstance(report, Health):
+            # No further frame may come, so nothing earlier can wait for one.
+            yield from self._interpreter.flush(report.sample)
+            yield report
+        elif report.blocks > 1 and self._design.bank.adaptation:
+            # The test source was switched, and the design has started again.
+            moment = timebase.at(report.blocks * block)
+            yield from self._interpreter.flush(moment[0])
+            yield from [Clear(*moment)] * self._alarmed
+            self._interpreter = interpreter_for(self._design, timebase)
 
     def _recover(
         self, error: InputError, going: Callable[[], bool]
@@ -207,6 +247,7 @@ class Session:
         """Wait for the board to come back, and return whether it did."""
         narrator, heard_s = self._narrator, self._heard_s
         reset = isinstance(error, BoardReset)
+        yield from self._interpreter.flush(math.inf)
         if not reset:
             yield narrator.health("link_lost", f"{str(error)[0].lower()}{str(error)[1:]}")
         while True:

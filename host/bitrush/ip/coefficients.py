@@ -56,7 +56,8 @@ def _directions(plan: Plan) -> Iterable[Sequence[object]]:
 
 def coefficient_files(plan: Plan) -> dict[str, str]:
     """The text of each file, by the ending of its name."""
-    files = {"_weights.csv": _csv_file(_weights(plan)), "_limits.csv": _csv_file(_directions(plan))}
+    tables = {"_weights.csv": _weights(plan), "_limits.csv": _directions(plan)}
+    files = {} if plan.bank.steers else {end: _csv_file(rows) for end, rows in tables.items()}
     for name, words in design_image(plan.core, plan.bank).items():
         bits = windows(plan.core)[name].bits
         files |= {f"_{name}.mem": memory_file(words, bits), f"_{name}.coe": _coe_file(words, bits)}

@@ -24,6 +24,8 @@ _FREE = (Register.LANES, Register.COUNT_BITS)
 
 def _facts(plan: Plan, core: AxiCore) -> dict[str, Any]:
     constants = registers.constants(plan.core)
+    # Cores from before these registers answer a read of them with an error.
+    free = _FREE if plan.core.follows else (*_FREE, Register.FOLLOWS, Register.STEERS)
     return {
         "version": version("bitrush"),
         "plan": plan,
@@ -35,7 +37,7 @@ def _facts(plan: Plan, core: AxiCore) -> dict[str, Any]:
         },
         "address_bits": BYTE_ADDRESS_BITS,
         "constants": constants,
-        "binding": {register: v for register, v in constants.items() if register not in _FREE},
+        "binding": {register: v for register, v in constants.items() if register not in free},
         "windows": registers.windows(plan.core),
         "image": design_image(plan.core, plan.bank),
         "limit_words": registers.limit_words(plan.core),

@@ -34,7 +34,8 @@ class Plan:
         """The azimuth and elevation of each direction, in degrees."""
         if self.design.bearings is not None:
             return list(self.design.bearings.tolist())
-        return [[self.design.scenario.angle_deg, self.design.scenario.elevation_deg]]
+        scenario = self.design.scenario
+        return [] if self.bank.steers else [[scenario.angle_deg, scenario.elevation_deg]]
 
     @property
     def cycles_per_snapshot(self) -> float:
@@ -68,7 +69,6 @@ def _sized(core: CoreParameters, rate_hz: float, clock_hz: float) -> CoreParamet
 
 def plan_core(design: Design, clock_hz: float | None) -> Plan:
     """The cheapest core. Without a clock it is the clock that gives way, else the blocks."""
-    assert design.bank is not None
     smallest, rate_hz = CoreParameters.for_bank(design.bank), design.scenario.sample_rate_hz
     if clock_hz is None:
         clock_hz = USUAL_CLOCK_HZ
@@ -82,7 +82,6 @@ def plan_core(design: Design, clock_hz: float | None) -> Plan:
         # Recalibrating takes time, so first see whether this block can be fast enough.
         if _sized(replace(smallest, block=block), rate_hz, clock_hz):
             used = design if block == smallest.block else reblock(design, block)
-            assert used.bank is not None
             if core := _sized(CoreParameters.for_bank(used.bank), rate_hz, clock_hz):
                 return Plan(used, used.bank, core, clock_hz)
     raise InputError(

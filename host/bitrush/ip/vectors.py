@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from bitrush.ip.coefficients import memory_file
 from bitrush_hdl.axi.events import event_words
+from bitrush_hdl.link.source import tone_for
 from bitrush_hdl.registers import WORD_BITS
 from bitrush_hdl.verdicts import Started
 from bitrush_model.bank import Bank, Verdict
@@ -19,6 +20,9 @@ from bitrush_verification.stimuli import Positive
 _POOL, _CHOSEN = 4096, 256
 _ROUNDS = 3
 _MAX_SNAPSHOTS = 2**14  # on the way to one verdict
+_MAX_INCIDENT = 2**16
+# Blocks after which a bank that learns its background sees a strong source.
+_LEARNED = 64
 
 
 class Vectors(NamedTuple):
@@ -35,6 +39,22 @@ class Vectors(NamedTuple):
         }
 
 
+def _incident(bank: Bank, rng: np.random.Generator) -> Vectors:
+    """Noise until the bank can see, a strong source until its alarm, and noise until the clear."""
+    assert bank.adaptation is not None
+    detector, blocks = Detector(bank), list[Positive]()
+    events: list[Verdict | Started] = [Started(1)]
+    pattern = np.array([tone_for(bank).pattern >> n & 1 for n in range(2 * bank.antennas)], bool)
+    lead = _LEARNED if bank.adaptation.follows and bank.adaptation.known == 1 else 1
+    while len(events) < 3 and len(blocks) * bank.block < _MAX_INCIDENT:
+        positive = rng.random((2 * bank.antennas, bank.block)) < 0.5
+        if len(blocks) >= lead and len(events) == 1:
+            positive[:, ::2] = pattern[:, None] ^ positive[0, ::2]
+        blocks.append(positive)
+        events += detector.feed(Signs.pack(positive))
+    return Vectors(np.hstack(blocks), events)
+
+
 def vectors_for(bank: Bank) -> Vectors:
     """Drive a statistic up to a verdict and down to the next, a scan's in several directions.
 
@@ -42,6 +62,8 @@ def vectors_for(bank: Bank) -> Vectors:
     snapshots that the weights rate highest or lowest.
     """
     rng = np.random.default_rng(0)
+    if bank.adaptation:
+        return _incident(bank, rng)
     pool = rng.random((2 * bank.antennas, _POOL)) < 0.5
     first, second = np.triu_indices(len(pool), 1)
     agreements = pool[first] == pool[second]

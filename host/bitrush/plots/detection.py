@@ -29,12 +29,21 @@ def draw_detection(
     assert isinstance(summary, Summary)
     start_ms = 1e3 * recording.first_sample / recording.sample_rate_hz
     end_ms = start_ms + 1e3 * summary.samples / recording.sample_rate_hz
-    if design is None or design.bank is None or not len(trace.ends):
+    if design is None or not len(trace.ends):
         axes = [figure.subplots()]
         _draw_antennas(axes[0], recording, events, end_ms)
     else:
         times_ms = start_ms + 1e3 * trace.ends * design.bank.block / design.scenario.sample_rate_hz
-        if design.bank.scans:
+        if design.bank.steers and not any(
+            getattr(e, "antennas", None) or isinstance(e, Health) for e in events
+        ):
+            axes = [figure.subplots()]
+            _draw_largest(axes[0], design, trace, times_ms)
+        elif design.bank.steers:
+            axes = list(figure.subplots(2, sharex=True, height_ratios=[1, 2]))
+            _draw_largest(axes[0], design, trace, times_ms)
+            _draw_antennas(axes[1], recording, events, end_ms)
+        elif design.bank.scans:
             axes = list(figure.subplots(2, sharex=True, height_ratios=[1, 2]))
             _draw_scan(axes[0], axes[1], design, trace, times_ms, events)
         else:
@@ -49,7 +58,6 @@ def draw_detection(
 def _draw_test(
     ax: Axes, design: Design, trace: Trace, times_ms: np.ndarray, events: Sequence[Event]
 ) -> None:
-    assert design.bank is not None
     least, greatest = trace.least[:, 0] / design.scale, trace.greatest[:, 0] / design.scale
     ax.plot(times_ms.repeat(2), np.column_stack([least, greatest]).ravel(), color="0.2", lw=0.8)
     levels = design.bank.lower / design.scale, design.bank.upper / design.scale
@@ -65,6 +73,17 @@ def _draw_test(
     ax.set(ylabel="Log-likelihood ratio", ylim=1.25 * np.array(levels))
 
 
+def _draw_largest(ax: Axes, design: Design, trace: Trace, times_ms: np.ndarray) -> np.ndarray:
+    """The largest statistic. Returns those of all directions, in nats."""
+    ceiling = design.bank.ceiling / design.scale
+    statistics = np.clip(trace.greatest / design.scale, 0, ceiling)
+    ax.plot(times_ms, statistics.max(axis=1), color="0.2", lw=0.8)
+    label = "first threshold" if design.scenario.follow else "threshold"
+    ax.axhline(design.bank.upper / design.scale, color=COLOURS[1], ls="--", lw=1, label=label)
+    ax.set(ylabel="Largest statistic", ylim=(0, 1.35 * ceiling))
+    return statistics
+
+
 def _draw_scan(
     top: Axes,
     bottom: Axes,
@@ -73,15 +92,8 @@ def _draw_scan(
     times_ms: np.ndarray,
     events: Sequence[Event],
 ) -> None:
-    assert design.bank is not None and design.bearings is not None
-    ceiling = design.bank.ceiling / design.scale
-    statistics = np.clip(trace.greatest / design.scale, 0, ceiling)
-    top.plot(times_ms, statistics.max(axis=1), color="0.2", lw=0.8)
-    top.axhline(
-        design.bank.upper / design.scale, color=COLOURS[1], ls="--", lw=1, label="threshold"
-    )
-    top.set(ylabel="Largest statistic", ylim=(0, 1.35 * ceiling))
-
+    assert design.bearings is not None
+    statistics = _draw_largest(top, design, trace, times_ms)
     aperture = Aperture.of(design.scenario)
     angles = design.bearings[:, int(aperture.upright)]
     if aperture.rank > 1:

@@ -3,8 +3,8 @@
 import math
 from statistics import fmean, stdev
 
-from bitrush.demonstration import DURATION_S, Demo
-from bitrush.presenting import table
+from bitrush.demonstration import DURATION_S, JAMMER, Demo
+from bitrush.presenting import event_line, table
 from bitrush.reports.design import headline
 from bitrush.units import show_time
 from bitrush_model.events import Decision
@@ -32,7 +32,22 @@ def _latency_row(demo: Demo, hypothesis: int) -> list[object]:
     ]
 
 
-def demo_report(demo: Demo) -> str:
+def _comparison(demo: Demo) -> str:
+    return f"{'are identical to' if demo.agrees else 'DIFFER from'} the model's"
+
+
+def _outdoors(demo: Demo) -> str:
+    events = "\n".join(event_line(event, as_json=False) for event in demo.gateware[:-1])
+    return (
+        f"{headline(demo.design)}\n"
+        "With no host, unknown phases and eleven GPS satellites, the simulated gateware learned "
+        f"its sky.\nA jammer at {JAMMER.snr_db:g} dB was on from {show_time(JAMMER.start_s)} to "
+        f"{show_time(JAMMER.stop_s or 0)}:\n\n{events}\n\n"
+        f"Its events {_comparison(demo)}.\nIts statistic: {demo.plot}"
+    )
+
+
+def _paper(demo: Demo) -> str:
     header = [
         "Signal",
         "Decided H0",
@@ -42,11 +57,14 @@ def demo_report(demo: Demo) -> str:
         "One-bit limit",
     ]
     decisions = sum(isinstance(event, Decision) for event in demo.gateware)
-    verdict = "are identical to" if demo.gateware == demo.model else "DIFFER from"
     return (
         f"{headline(demo.design)}\n"
         f"The simulated gateware saw {show_time(DURATION_S / 2)} of H0 and then as much of H1:\n\n"
         f"{table([header, _latency_row(demo, 0), _latency_row(demo, 1)])}\n\n"
-        f"Its {decisions} decisions, with the one that spans the change, {verdict} the model's.\n"
+        f"Its {decisions} decisions, with the one that spans the change, {_comparison(demo)}.\n"
         f"The LLR between its thresholds: {demo.plot}"
     )
+
+
+def demo_report(outdoors: Demo, paper: Demo) -> str:
+    return f"{_outdoors(outdoors)}\n\nThe paper's world, with an empty sky\n{_paper(paper)}"

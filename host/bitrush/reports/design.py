@@ -18,11 +18,16 @@ _HYPOTHESIS_ROWS: dict[str, tuple[str, Callable[[float], str]]] = {
 }
 _SINGLE_ROWS: dict[str, tuple[str, Callable]] = {
     "delay_s": ("Mean delay at snr1", lambda time_s: show_time(time_s) if time_s else "unseen"),
+    "standalone_delay_s": (
+        "  by the gateware alone",
+        lambda time_s: show_time(time_s) if time_s else "unseen",
+    ),
     "delay_best_s": ("Mean delay at snr1, best direction", show_time),
     "delay_worst_s": ("Mean delay at snr1, worst direction", show_time),
     "worst_bearing_deg": ("Worst direction (azimuth, elevation)", "{0[0]:g}°, {0[1]:g}°".format),
     "worst_loss_db": ("Level lost there", "{:.2f} dB".format),
     "clear_s": ("Clear after the source has gone", show_time),
+    "learning_s": ("Learning the background after power-up", show_time),
     "faintest_db": ("Faintest source that raises an alarm", "{:g} dB".format),
     "standing_db": ("Strongest source in the background", "{:g} dB".format),
 }
@@ -41,10 +46,11 @@ def headline(design: Design) -> str:
     scenario, bank = design.scenario, design.bank
     kind = {
         "test": f"{scenario.method.capitalize()} test at {scenario.angle_deg:g}°",
-        "scan": f"Scan of {bank.directions if bank else 0} directions",
+        "scan": f"Scan of {bank.directions} directions",
         "blind": "Blind monitor",
     }[scenario.mode]
     site = "" if design.background is None else ", on a learned background"
+    site += ", following the sky" * scenario.follow
     return (
         f"{kind}: {scenario.sensors} antennas, {scenario.sample_rate_hz / 1e6:.7g} MS/s, "
         f"{show_level(scenario.snr0_db)} against {show_level(scenario.snr1_db)}{site}"
@@ -78,7 +84,9 @@ def design_report(design: Design) -> str:
         shown = ((key, row) for key, row in _SINGLE_ROWS.items() if key in expected)
         rows += [[label, show(expected[key])] for key, (label, show) in shown]
     sections = [headline(design), table(rows)]
-    if bank is not None:
+    if bank.adaptation:
+        sections.append(f"Blocks of {bank.block} snapshots")
+    else:
         sections.append(
             f"Weights of {bank.weight_bits} bits, a statistic of {bank.statistic_bits} bits, "
             f"blocks of {bank.block} snapshots"

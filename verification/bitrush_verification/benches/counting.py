@@ -10,9 +10,10 @@ from numpy.random import Generator
 from bitrush_hdl.parameters import CoreParameters
 from bitrush_hdl.registers import Command, Register, Status
 from bitrush_hdl.verdicts import Started
-from bitrush_verification.benches.rig import SETTINGS, scenario
+from bitrush_model.bank import Bank
+from bitrush_verification.benches.rig import SETTINGS, any_scenario, scenario
 from bitrush_verification.drivers import CoreHost, check_frame
-from bitrush_verification.stimuli import coin_flips, expected, random_test
+from bitrush_verification.stimuli import coin_flips, expected, random_adaptive, random_test
 
 
 def even_gaps(cycles_per_snapshot: float, rng: Generator) -> Iterator[int]:
@@ -21,7 +22,7 @@ def even_gaps(cycles_per_snapshot: float, rng: Generator) -> Iterator[int]:
     return (max(later - earlier - 1, 0) for earlier, later in pairwise(arrivals))
 
 
-@scenario
+@any_scenario
 async def every_count_of_a_block(host: CoreHost, p: CoreParameters, rng: Generator) -> None:
     positive = rng.random((p.comparators, 3 * p.block)) < rng.random((p.comparators, 1))
     positive[:, -p.block :] = np.arange(p.comparators)[:, None] % 3 == 0
@@ -66,11 +67,16 @@ async def a_full_frame_gives_way_to_a_new_one(
         check_frame(await host.read_frame(), positive, start, end)
 
 
-@scenario
+def busiest(p: CoreParameters, rng: Generator) -> Bank:
+    """A design that takes the core as long as any."""
+    return random_adaptive(p, rng) if p.follows else random_test(p, rng, cap=1)
+
+
+@any_scenario
 async def antennas_at_the_rated_speed_lose_nothing(
     host: CoreHost, p: CoreParameters, rng: Generator
 ) -> None:
-    bank, positive = random_test(p, rng, cap=1), coin_flips(p, rng, 3 * SETTINGS.rounds)
+    bank, positive = busiest(p, rng), coin_flips(p, rng, 3 * SETTINGS.rounds)
     await host.begin(bank)
     host.dut.live.value = 1
     await host.play(positive, even_gaps(p.cycles_per_snapshot, rng))
@@ -79,17 +85,17 @@ async def antennas_at_the_rated_speed_lose_nothing(
     assert await host.read(Register.LOST) == 0
 
 
-@scenario
+@any_scenario
 async def a_block_takes_the_cycles_that_are_stated(
     host: CoreHost, p: CoreParameters, rng: Generator
 ) -> None:
-    await host.begin(random_test(p, rng, cap=1))
+    await host.begin(busiest(p, rng))
     await host.send(coin_flips(p, rng, 1))
     await host.cycles(p.cycles_per_block - 1)
     assert not host.dut.idle.value
     await host.cycles(1)
     assert host.dut.idle.value
-    assert len(host.reports) == 2
+    assert len(host.reports) == 2 - p.follows
 
 
 @scenario

@@ -11,7 +11,13 @@ from bitrush_hdl.parameters import CoreParameters
 from bitrush_hdl.registers import ACTIVE, Command, Register, Status, parameters_from, windows
 from bitrush_hdl.verdicts import Started
 from bitrush_model.bank import Bank, Outcome
-from bitrush_verification.benches.rig import SETTINGS, scanning_scenario, scenario
+from bitrush_verification.benches.rig import (
+    SETTINGS,
+    any_scenario,
+    scanning_scenario,
+    scenario,
+    scenario_if,
+)
 from bitrush_verification.drivers import CoreHost, check_frame
 from bitrush_verification.stimuli import (
     Positive,
@@ -34,7 +40,7 @@ def span(p: CoreParameters, positive: Positive, first: int, last: float) -> Posi
     return positive[:, (first - 1) * p.block : int(last * p.block)]
 
 
-@scenario
+@any_scenario
 async def power_up(host: CoreHost, p: CoreParameters, rng: Generator) -> None:
     """This comes first, while the memories are as the bitstream left them."""
     bank, positive = SETTINGS.preload, coin_flips(p, rng, 20)
@@ -43,7 +49,7 @@ async def power_up(host: CoreHost, p: CoreParameters, rng: Generator) -> None:
     assert host.reports == ([] if bank is None else [Started(1), *expected(bank, positive)])
     running = Status.LOADED | Status.RUNNING
     assert await host.status() & running == (0 if bank is None else running)
-    assert parameters_from([await host.read(n) for n in range(Register.COUNT_BITS + 1)]) == p
+    assert parameters_from([await host.read(n) for n in range(Register.STEERS + 1)]) == p
 
 
 @scenario
@@ -223,7 +229,7 @@ async def stop_ends_an_alarm(host: CoreHost, p: CoreParameters, rng: Generator) 
     assert host.reports == [Started(1), alarm, Started(alarm.blocks + 1), *again]
 
 
-@scenario
+@scenario_if(lambda p: not p.follows)
 async def a_write_that_races_a_swap_never_reaches_the_new_design(
     host: CoreHost, p: CoreParameters, rng: Generator
 ) -> None:

@@ -25,18 +25,24 @@ class Settings(NamedTuple):
 SETTINGS: Settings = bench_settings() if cocotb.is_simulation else Settings(CoreParameters(2))
 
 
-def scenario(body: Scenario, *, scanning: bool = False) -> Any:
-    """A cocotb test that gets a host, the core's size and a generator seeded by its own name."""
+def scenario_if(suits: Callable[[CoreParameters], object]) -> Callable[[Scenario], Any]:
+    """Make a cocotb test for the cores that it `suits`.
 
-    async def test(dut: Any) -> None:
-        rng = np.random.default_rng(list(body.__name__.encode()))
-        await body(CoreHost(dut, SETTINGS.parameters), SETTINGS.parameters, rng)
+    Its body gets a host, the core's size and a generator seeded by its own name.
+    """
 
-    test.__module__, test.__doc__ = body.__module__, body.__doc__
-    skip = scanning and not SETTINGS.parameters.scans
-    return cocotb.test(name=body.__name__, skip=skip, **TIMEOUT)(test)
+    def register(body: Scenario) -> Any:
+        async def test(dut: Any) -> None:
+            rng = np.random.default_rng(list(body.__name__.encode()))
+            await body(CoreHost(dut, SETTINGS.parameters), SETTINGS.parameters, rng)
+
+        test.__module__, test.__doc__ = body.__module__, body.__doc__
+        return cocotb.test(name=body.__name__, skip=not suits(SETTINGS.parameters), **TIMEOUT)(test)
+
+    return register
 
 
-def scanning_scenario(body: Scenario) -> Any:
-    """A scenario for cores that can scan."""
-    return scenario(body, scanning=True)
+any_scenario = scenario_if(lambda p: True)
+scenario = scenario_if(lambda p: not p.steers)  # loads a test, which a blind core cannot run
+scanning_scenario = scenario_if(lambda p: p.scans)
+adaptive_scenario = scenario_if(lambda p: p.follows)

@@ -1,14 +1,30 @@
 """A component with named properties, and the means to state them about its insides."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
-from amaranth import ClockDomain, Const, Instance, Module, Signal, Value
+from amaranth import Cat, ClockDomain, Const, Instance, Module, Signal, Value
 from amaranth.back import rtlil
 from amaranth.hdl import Fragment
+from amaranth.hdl._ast import Switch
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In
 
 LEMMA = "lemma_"
+
+
+def _assignments(statements: Any, when: Value) -> Iterator[tuple[Value, Value, Value]]:
+    """Each target and value, and the condition under which the one takes the other."""
+    for statement in statements:
+        if not hasattr(statement, "cases"):
+            yield statement.lhs, statement.rhs, when
+            continue
+        left = when
+        for patterns, inner, _ in statement.cases:
+            matches = Const(1) if patterns is None else statement.test.matches(*patterns)
+            yield from _assignments(inner, left & matches)
+            left &= ~matches
 
 
 class Proof:
@@ -55,6 +71,25 @@ class Proof:
         memory.read_port(domain="comb", addr=where, data=word, en=Const(1), transparent_for=())
         return word
 
+    def forget(self, path: str) -> None:
+        """Let a submodule's memories, and its registers without a reset, begin with anything."""
+        part = self._part(path)
+        first = Signal(init=1)
+        self.m.d.sync += first.eq(0)
+        for register in self.registers(path):
+            if register.reset_less:
+                self._inputs.append(chosen := Signal.like(register))
+                self.plant(path, "sync", Switch(first, [(1, [register.eq(chosen)], None)]))
+        for memory, *_ in part.subfragments:
+            for row in range(memory._data.depth if hasattr(memory, "_data") else 0):
+                self._inputs.append(chosen := Value.cast(Signal(memory._data.shape)))
+                memory.write_port(
+                    domain="sync",
+                    addr=Const(row, (memory._data.depth - 1).bit_length()),
+                    data=chosen,
+                    en=first,
+                )
+
     def plant(self, path: str, domain: str, assignment: Any) -> None:
         """Override what a submodule does, to see that the proof then fails."""
         self._part(path).add_statements(domain, assignment)
@@ -68,6 +103,22 @@ class Proof:
         """Let the solver choose a register's every value, which spares it the logic behind."""
         self._inputs.append(chosen := Signal.like(self[path]))
         self.plant(path.rpartition(".")[0], "sync", self[path].eq(chosen))
+
+    def never_truncates(self, path: str, **only_when: Any) -> None:
+        """Claim `fits_NAME` wherever a submodule gives a signal a value of a wider shape.
+
+        `only_when` gives the cycles in which a signal's value is used, or 0 if it is meant to wrap.
+        """
+        claims = defaultdict(list)
+        for statements in self._part(path).statements.values():
+            for target, value, when in _assignments(statements, Const(1)):
+                if isinstance(target, Signal):
+                    low = value[: len(target)]
+                    kept = low.as_signed() if target.shape().signed else low
+                    if len(value) >= len(target) and value.shape() != target.shape():
+                        claims[target.name].append(~when | (kept == value))
+        for name, each in claims.items():
+            self.always(f"fits_{name}", Cat(each).all(), only_when.get(name, 1))
 
     def past(self, value: Any) -> Any:
         """`value` a cycle ago. It is 0 in the first cycle and after a reset."""

@@ -1,0 +1,208 @@
+"""Designs that follow their background, with no host, under a simulated GPS sky.
+
+    python benchmarks/outdoors.py [--only PART]
+
+All have 16 antennas at 2.046 MS/s. It takes about 20 CPU-minutes.
+"""
+
+import argparse
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.signal import butter, sosfilt
+
+from bitrush.presenting import table
+from bitrush_model.design import Design
+from bitrush_model.designer import make_design
+from bitrush_model.events import Timebase, Timed
+from bitrush_model.incident_trials import Bench
+from bitrush_model.pipeline import events_of
+from bitrush_model.scenario import Scenario
+from bitrush_model.signals import Seed, Source, comparator_inputs, with_random_phases
+from bitrush_model.signs import Signs
+from bitrush_model.sky import Sky
+from bitrush_model.trials import Trials
+
+RATE_HZ = 2.046e6
+BLIND = Scenario(mode="blind", follow=True)
+DESIGNS = {
+    "blind": BLIND,
+    "blind, snr0 none": replace(BLIND, snr0_db=-math.inf),
+    "scan": replace(BLIND, mode="scan"),
+}
+
+
+def under_sky(
+    scenario: Scenario,
+    sources: list[Source],
+    time_s: float,
+    seed: Seed,
+    speed: float = 1,
+    band: float = 1,
+    racing: tuple[float, float] = (0, 0),
+) -> list[Signs]:
+    """With random phases. `band` is the share of the snapshot rate that the front end passes.
+
+    Between the times in `racing`, the sky turns by a further 17° a second.
+    """
+    rng = np.random.default_rng(seed)
+    array = with_random_phases(scenario, rng) if scenario.mode == "blind" else scenario
+    sections, state = butter(5, min(band, 0.99), output="sos"), np.zeros((3, 32, 2))
+    sky, chunks = Sky(rng, speed), []
+    steady = sky.bearings
+    sky.bearings = lambda time_s: steady(time_s + 2000 * np.clip(time_s, *racing))
+    for inputs in comparator_inputs(array, sources, round(time_s * RATE_HZ), seed, sky):
+        if band < 1:
+            inputs, state = sosfilt(sections, inputs, zi=state)
+        chunks.append(Signs.pack(inputs >= 0))
+    return chunks
+
+
+def told(
+    design: Design, chunks: list[Signs] | Iterator[Signs], standalone: bool = True
+) -> list[Timed]:
+    return list(events_of(chunks, design, Timebase(RATE_HZ), standalone=standalone))
+
+
+def delays() -> str:
+    rows = [
+        ["Design", "Caught of 400", "Mean delay, ms", "Longest", "With the host", "Bearing RMS"]
+    ]
+    cases = DESIGNS | {"blind, in a circle": replace(BLIND, geometry="circle")}
+    for name, scenario in cases.items():
+        bench = Bench(make_design(scenario), standalone=True)
+        angles = np.linspace(-57, 57, 20) if scenario.mode == "scan" else [0]
+        trials, each = Trials(0), 400 // len(angles)
+        found = [bench.measure(trials, Source(-18, angle, 0), each, False) for angle in angles]
+        mean_s = np.mean([row["delay_s"] for row in found])
+        between = np.var([row["delay_s"] for row in found]) / len(found)
+        error_s = math.sqrt(
+            max(np.mean([row["delay_error_s"] ** 2 for row in found]) / len(found), between)
+        )
+        hosted, bearing = "", ""
+        if scenario.mode == "blind":
+            both = replace(bench, standalone=False).measure(Trials(0), Source(-18), 200, False)
+            hosted = f"{1e3 * both['delay_s']:.2f} ± {1.96e3 * both['delay_error_s']:.2f}"
+        else:
+            bearing = f"{math.sqrt(np.mean([row['bearing_rms_deg'] ** 2 for row in found])):.2f}°"
+        caught, longest_s = (
+            sum(r["caught"] for r in found),
+            max(r["longest_delay_s"] for r in found),
+        )
+        delay = f"{1e3 * mean_s:.2f} ± {1.96e3 * error_s:.2f}"
+        rows.append([name, caught, delay, f"{1e3 * longest_s:.1f}", hosted, bearing])
+    return table(rows)
+
+
+def _count(
+    design: Design, chunks: list[Signs] | Iterator[Signs], time_s: float, alone: bool = True
+) -> str:
+    """Alarms, and how many the interval allows in the time that was free of them."""
+    times = [e.time_s for e in told(design, chunks, alone) if e.name != "health"]
+    quiet_s = np.diff([0, *times, time_s])[::2].sum()
+    return f"{len(times[::2])} ({quiet_s / design.scenario.false_alarm_interval_s:.0f})"
+
+
+def false_alarms() -> str:
+    time_s, intervals = 20, (0.02, 0.2, 2)
+    rows = [
+        ["Design", "On the air", *(f"{interval} s" for interval in intervals), "0.2 s, host too"]
+    ]
+    airs = {
+        "sky": ([], 1.0),
+        "sky, half the band": ([], 0.5),
+        "sky, a quarter": ([], 0.25),
+        "sky, -24 dB on and off": (
+            [Source(-24, 20, start_s=t, stop_s=t + 0.04) for t in np.arange(0.3, time_s, 0.3)],
+            1.0,
+        ),
+    }
+    jobs = [
+        partial(under_sky, DESIGNS["scan"], air, time_s, band=band) for air, band in airs.values()
+    ]
+    for air, chunks in zip(airs, Trials(1).run(jobs), strict=True):
+        for name, scenario in DESIGNS.items():
+            if scenario.snr0_db > -math.inf or not airs[air][0]:
+                designs = [
+                    make_design(replace(scenario, false_alarm_interval_s=t)) for t in intervals
+                ]
+                counts = [_count(design, chunks, time_s) for design in designs]
+                rows.append([name, air, *counts, _count(designs[1], chunks, time_s, False)])
+    return table(rows)
+
+
+def long_noise() -> str:
+    """Random bits are quick to make, so an hour of noise can be counted."""
+    rows = [["Design, snr0 none", "Asked for", "Time, s", "Alarms (allowed)"]]
+    for mode in ("blind", "scan"):
+        for interval_s, time_s in ((1, 400), (30, 3600)):
+            fields = {"mode": mode, "snr0_db": -math.inf, "false_alarm_interval_s": interval_s}
+            rng, size = np.random.SFC64(interval_s), 1 << 17
+            count = round(time_s * RATE_HZ / size)
+            chunks = (Signs(rng.random_raw((32, size // 64)), size) for _ in range(count))
+            found = _count(make_design(replace(BLIND, **fields)), chunks, time_s)
+            rows.append([mode, f"{interval_s} s", time_s, found])
+    return table(rows)
+
+
+def fast_sky() -> str:
+    rows = [["A minute at 100 times the speed", "Events alone", "With the host"]]
+    skies = Trials(2).run([partial(under_sky, DESIGNS["scan"], [], 60, speed=100)] * 2)
+    for name, scenario in DESIGNS.items():
+        design = make_design(scenario)
+        rows.append(
+            [name, *([len(told(design, sky, alone)) for sky in skies] for alone in (True, False))]
+        )
+    return table(rows)
+
+
+def _long_alarm(design: Design, snr_db: float, seed: Seed) -> list[float]:
+    """The time to clear alone and with the host, or NaN unless both jammers were told right."""
+    sources = [
+        Source(snr_db, 10, start_s=0.3, stop_s=2.3),
+        Source(-15, -30, start_s=3.4, stop_s=3.42),
+    ]
+    chunks, clears = under_sky(design.scenario, sources, 3.5, seed, racing=(0.3, 2.3)), []
+    for alone in (True, False):
+        times = [event.time_s for event in told(design, chunks, alone) if event.name != "health"]
+        right = len(times) == 4 and times[0] > 0.3 and times[1] > 2.3 and times[2] > 3.4
+        clears.append(times[1] - 2.3 if right else math.nan)
+    return clears
+
+
+def long_alarms() -> str:
+    rows = [["Design", "On for 2 s", "Right of 8, alone", "With the host", "Longest clear, ms"]]
+    for name in ("blind", "scan"):
+        for snr_db in (-15, -10, 10):
+            clears = np.array(
+                Trials(3).run([partial(_long_alarm, make_design(DESIGNS[name]), snr_db)] * 8)
+            )
+            right = (~np.isnan(clears)).sum(axis=0).tolist()
+            rows.append([name, f"{snr_db} dB", *right, f"{1e3 * np.nanmax(clears):.0f}"])
+    return table(rows)
+
+
+def ramp() -> str:
+    rows = [["From -14 dB at 0.2 dB/s", "Level at the alarm, dB", "Alarms and clears up to -7 dB"]]
+    jobs = [
+        partial(under_sky, DESIGNS["scan"], [Source(-14, a, ramp_db_per_s=0.2)], 35)
+        for a in (0, 38)
+    ]
+    recordings = Trials(4).run(jobs)
+    for name in ("blind", "scan"):
+        runs = [told(make_design(DESIGNS[name]), chunks) for chunks in recordings]
+        levels = [f"{-14 + 0.2 * events[0].time_s:.2f}" for events in runs]
+        rows.append([name, ", ".join(levels), ", ".join(str(len(events)) for events in runs)])
+    return table(rows)
+
+
+if __name__ == "__main__":
+    parts = {f.__name__: f for f in (delays, false_alarms, long_noise, fast_sky, long_alarms, ramp)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--only", choices=parts)
+    only = parser.parse_args().only
+    for part in [only] if only else parts:
+        print(parts[part](), end="\n\n", flush=True)

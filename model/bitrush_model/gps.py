@@ -1,0 +1,31 @@
+"""The GPS C/A signal, by IS-GPS-200 section 3.3.2.3 and table 3-Ia."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+L1_HZ = 1575.42e6
+CHIP_RATE_HZ = 1.023e6
+CHIPS = 1023
+CODES_PER_BIT = 20
+# The chips by which each PRN, from 1 on, delays the second register's sequence.
+_DELAYS = (
+    *(5, 6, 7, 8, 17, 18, 139, 140, 141, 251, 252, 254, 255, 256, 257, 258),
+    *(469, 470, 471, 472, 473, 474, 509, 512, 513, 514, 515, 516, 859, 860, 861, 862),
+)
+PRNS = range(1, len(_DELAYS) + 1)
+
+
+@cache
+def _register(*taps: int) -> NDArray[np.int8]:
+    """What a shift register of ten stages puts out, from all ones."""
+    bits = [1] * 10
+    while len(bits) < CHIPS:
+        bits.append(sum(bits[-tap] for tap in taps) % 2)
+    return np.array(bits, np.int8)
+
+
+def ca_code(prn: int) -> NDArray[np.int8]:
+    """The chips of one period, each 0 or 1."""
+    return _register(3, 10) ^ np.roll(_register(2, 3, 6, 8, 9, 10), _DELAYS[prn - 1])

@@ -1,0 +1,144 @@
+"""A core that steers itself or follows its background equals the model in every stage."""
+
+import numpy as np
+from numpy.random import Generator
+
+from bitrush_hdl.image import design_writes
+from bitrush_hdl.parameters import CoreParameters
+from bitrush_hdl.registers import ACTIVE, Command, Status
+from bitrush_hdl.verdicts import Started
+from bitrush_model import adaptation as fixed
+from bitrush_model.bank import Bank, Outcome
+from bitrush_model.detector import Detector
+from bitrush_model.signs import Signs
+from bitrush_verification.benches.rig import SETTINGS, adaptive_scenario
+from bitrush_verification.drivers import CoreHost, pauses
+from bitrush_verification.stimuli import (
+    Positive,
+    episode,
+    eventful_input,
+    expected,
+    random_adaptive,
+)
+
+
+async def compare(host: CoreHost, bank: Bank, positive: Positive) -> set[Outcome]:
+    """The verdicts, and after every block the `alarm` and `learning` outputs."""
+    await host.begin(bank)
+    detector, verdicts = Detector(bank), []
+    for block in np.hsplit(positive, positive.shape[1] // bank.block):
+        await host.play(block)
+        verdicts += detector.feed(Signs.pack(block))
+        alarm = len(verdicts) % 2
+        assert host.reports == [Started(1), *verdicts]
+        assert host.dut.alarm.value == alarm
+        assert host.dut.learning.value == (detector.learning and not alarm)
+    return {verdict.outcome for verdict in verdicts}
+
+
+def bursts(p: CoreParameters, rng: Generator, count: int, share: float = 1) -> Positive:
+    """Each is short, and followed by a longer pause."""
+    lengths = rng.integers(2, 12, count).tolist()
+    parts = [(episode(p, rng, 3 * n, 0), episode(p, rng, n, share)) for n in lengths]
+    return np.hstack([part for pair in parts for part in pair])
+
+
+@adaptive_scenario
+async def every_change_of_stage(host: CoreHost, p: CoreParameters, rng: Generator) -> None:
+    bank = random_adaptive(p, rng)
+    host.delays = pauses(rng, 2 * p.cycles_per_block)
+    assert await compare(host, bank, eventful_input(p, rng, bank, SETTINGS.rounds // 2 or 1))
+
+
+@adaptive_scenario
+async def a_given_background_is_kept_or_followed(
+    host: CoreHost, p: CoreParameters, rng: Generator
+) -> None:
+    directions = max(p.directions - 1, 1)
+    for changes in {"memory": 0}, {"ready": 40}:
+        bank = random_adaptive(p, rng, directions, known=40, **changes)
+        positive = np.hstack([bursts(p, rng, 3 * SETTINGS.rounds), episode(p, rng, 100, 0)])
+        outcomes = await compare(host, bank, positive)
+        assert outcomes == {Outcome.ALARM, Outcome.CLEAR}
+
+
+@adaptive_scenario
+async def the_largest_numbers_on_the_strongest_sources(
+    host: CoreHost, p: CoreParameters, rng: Generator
+) -> None:
+    """Backgrounds start at their bounds, and sources swing each mean from one end to the other."""
+    outcomes: set[Outcome] = set()
+    entries, most = (p.antennas**2 if p.steers else p.directions), fixed.MAX_THRESHOLD
+    bound = 2**fixed.COHERENCE_BITS if p.steers else 2 ** (p.background_bits - 1) - 1
+    for known, variance, factor, offset in [
+        (2, 1, 2**12, 0),
+        (fixed.MAX_BLOCKS, 1, 2**20, 0),
+        (4, fixed.MAX_VARIANCE, 2**8, most),
+        (2, 2**8, most, 0),
+    ]:
+        bank = random_adaptive(
+            p,
+            rng,
+            steering_gear=p.steers,
+            memory=known,
+            known=known,
+            ready=known,
+            variance=variance,
+            least_variance=variance,
+            threshold_factor=factor,
+            gain_shift=0,
+            offsets=np.full(fixed.GEARS, offset),
+            standing_limits=np.full(fixed.GEARS, most - offset),
+            gains=fixed.MAX_GAIN - np.arange(fixed.GAINS),
+            background=rng.choice([-bound, bound], entries),
+        )
+        sources = [episode(p, rng, 9, 1) for _ in range(SETTINGS.rounds)]
+        outcomes |= await compare(host, bank, np.hstack([*sources, *sources[:1] * 4]))
+    assert Outcome.ALARM in outcomes
+
+
+@adaptive_scenario
+async def a_restart_forgets_all_that_was_learned(
+    host: CoreHost, p: CoreParameters, rng: Generator
+) -> None:
+    """By a command, by the `switched` input or by a reset, in whatever stage it comes."""
+    bank = random_adaptive(p, rng, known=20)
+    await host.begin(bank)
+    wanted, blocks = list[object](), 0
+    for number in range(3 * (SETTINGS.rounds // 2 or 1)):
+        positive = np.hstack([bursts(p, rng, 1), episode(p, rng, int(rng.integers(1, 30)), 1)])
+        await host.play(positive)
+        wanted.append(Started(blocks + 1))
+        wanted += [v._replace(blocks=v.blocks + blocks) for v in expected(bank, positive)]
+        blocks += positive.shape[1] // p.block
+        assert host.reports == wanted
+        if number % 3 == 0:
+            await host.command(Command.STOP | Command.START)
+        elif number % 3 == 1:
+            host.dut.switched.value = 1
+            await host.cycles(1)
+            host.dut.switched.value = 0
+        else:
+            await host.reset()
+            wanted, blocks = [], 0
+        await host.cycles(2)
+        assert await host.status() & (Status.LEARNING | Status.ALARM) == Status.LEARNING
+
+
+@adaptive_scenario
+async def a_new_design_waits_for_the_clear_and_reads_back(
+    host: CoreHost, p: CoreParameters, rng: Generator
+) -> None:
+    old, new = (random_adaptive(p, rng, known=40) for _ in range(2))
+    positive = bursts(p, rng, 12)
+    alarm, clear, *_ = expected(old, positive)
+    await host.begin(old)
+    await host.play(positive[:, : alarm.blocks * p.block])
+    await host.write_shadow(new)
+    await host.command(Command.COMMIT)
+    await host.play(positive[:, alarm.blocks * p.block :])
+    rest = range(clear.blocks + 1, positive.shape[1] // p.block + 1)
+    after = expected(new, positive, rest)
+    assert host.reports == [Started(1), alarm, clear, Started(rest[0]), *after]
+    for address, word in design_writes(p, new):
+        assert await host.read(address + ACTIVE) == word
