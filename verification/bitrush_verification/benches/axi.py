@@ -68,7 +68,7 @@ class System:
     async def start(cls, dut: Any, sample_period_ps: int = 23_100, live: bool = False) -> "System":
         system = cls(dut, sample_period_ps, live)
         await system.reset(16)
-        words = [await system.read(address) for address in range(Register.COUNT_BITS + 1)]
+        words = [await system.read(address) for address in range(Register.STEERS + 1)]
         system.p = parameters_from(words)
         return system
 
@@ -225,7 +225,7 @@ async def bad_addresses_are_refused_and_change_nothing(dut: Any) -> None:
     system = await System.start(dut)
     design = windows(system.p)
     frame = design.pop("frame")
-    unmapped = [Register.COUNT_BITS + 1, max(Register) + 1, ACTIVE + Register.COMMAND]
+    unmapped = [Register.STEERS + 1, max(Register) + 1, ACTIVE + Register.COMMAND]
     unmapped += [0x20 + Register.COMMAND, ACTIVE + frame.address, 2**ADDRESS_BITS - 1]
     read_only: list[int] = [register for register in Register if register != Register.COMMAND]
     for w in frame, *design.values():
