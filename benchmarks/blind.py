@@ -17,21 +17,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 import bitrush
-from bitrush.presenting import event_line, table
+from bitrush.cli.reports.text import event_line, table
 from bitrush.recordings import open_recording
-from bitrush.recordings.sigmf_writer import write_sigmf
-from bitrush_model.background import Background
-from bitrush_model.blind_design import design_blind
-from bitrush_model.blind_limits import BlindLimits
+from bitrush.recordings.formats.sigmf_writer import write_sigmf
+from bitrush_model.bits import FRAME, Signs
 from bitrush_model.design import Design
+from bitrush_model.design.blind import design_blind
+from bitrush_model.detection.pipeline import events_of
+from bitrush_model.evaluation.incident_trials import IncidentTrials
+from bitrush_model.evaluation.trials import Trials
 from bitrush_model.events import Alarm, Event, Timebase
-from bitrush_model.frames import FRAME
-from bitrush_model.incident_trials import Bench
-from bitrush_model.pipeline import events_of
-from bitrush_model.scenario import Scenario
-from bitrush_model.signals import Source
-from bitrush_model.signs import Signs
-from bitrush_model.trials import Trials
+from bitrush_model.scenario import Background, Scenario
+from bitrush_model.second_stage.thresholds import Thresholds
+from bitrush_model.simulation.signals import Source
 
 LEARNED, QUIET, ONSET_S = (0.010, 0.009), (0.034, 0.007), 0.036
 
@@ -42,7 +40,7 @@ def delays(trials: Trials) -> str:
     cases = [(None, -18, 400), (100, -18, 200), (20, -18, 200), (9, -18, 200)]
     for learned_ms, snr_db, runs in cases + [(None, level, 50) for level in (-15, -12, 0, 30)]:
         site = learned_ms and replace(Background.white(16), snapshots=2046 * learned_ms)
-        found = Bench(design_blind(scenario, site)).measure(
+        found = IncidentTrials(design_blind(scenario, site)).measure(
             trials, Source(snr_db), runs, whole=True
         )
         rows.append(
@@ -64,7 +62,7 @@ def false_alarms(trials: Trials) -> str:
         site = learned_ms and replace(Background.white(16), snapshots=2046 * learned_ms)
         for interval_s, time_s in ((0.02, 10), (0.2, 30), (86400, 30)):
             design = design_blind(Scenario(mode="blind", false_alarm_interval_s=interval_s), site)
-            found = Bench(design).count_false_alarms(trials, Source(-24), time_s)
+            found = IncidentTrials(design).count_false_alarms(trials, Source(-24), time_s)
             name = f"learned from {learned_ms} ms" if learned_ms else "white"
             quiet_s, alarms = found["quiet_s"], found["alarms"]
             rows.append(
@@ -126,7 +124,7 @@ def log_tail(scenario: Scenario, frames: int, limit: float, rng: np.random.Gener
 
 def tails() -> str:
     scenario, rng = Scenario(mode="blind"), np.random.default_rng(0)
-    limits = BlindLimits(scenario, Background.white(16))
+    limits = Thresholds(scenario, Background.white(16))
     rows = [["Window, frames", "Chance allowed", "Measured on signs, three runs"]]
     for frames in (1, 4, 16):
         octave = round(math.log2(frames * FRAME))

@@ -8,9 +8,9 @@ import argparse
 import sys
 import tempfile
 
-from bitrush.building import build
+from bitrush.api.build import build
 from bitrush_boards.catalog import NAMES
-from bitrush_model.designer import make_design
+from bitrush_model.design.modes import make_design
 from bitrush_model.errors import InputError
 from bitrush_model.scenario import Scenario
 

@@ -14,17 +14,17 @@ from functools import partial
 import numpy as np
 from scipy.signal import butter, sosfilt
 
-from bitrush.presenting import table
+from bitrush.cli.reports.text import table
+from bitrush_model.bits import Signs
 from bitrush_model.design import Design
-from bitrush_model.designer import make_design
+from bitrush_model.design.modes import make_design
+from bitrush_model.detection.pipeline import events_of
+from bitrush_model.evaluation.incident_trials import IncidentTrials
+from bitrush_model.evaluation.trials import Trials
 from bitrush_model.events import Timebase, Timed
-from bitrush_model.incident_trials import Bench
-from bitrush_model.pipeline import events_of
 from bitrush_model.scenario import Scenario
-from bitrush_model.signals import Seed, Source, comparator_inputs, with_random_phases
-from bitrush_model.signs import Signs
-from bitrush_model.sky import Sky
-from bitrush_model.trials import Trials
+from bitrush_model.simulation.signals import Seed, Source, comparator_inputs, with_random_phases
+from bitrush_model.simulation.sky import Sky
 
 RATE_HZ = 2.046e6
 BLIND = Scenario(mode="blind", follow=True)
@@ -73,7 +73,7 @@ def delays() -> str:
     ]
     cases = DESIGNS | {"blind, in a circle": replace(BLIND, geometry="circle")}
     for name, scenario in cases.items():
-        bench = Bench(make_design(scenario), standalone=True)
+        bench = IncidentTrials(make_design(scenario), standalone=True)
         angles = np.linspace(-57, 57, 20) if scenario.mode == "scan" else [0]
         trials, each = Trials(0), 400 // len(angles)
         found = [bench.measure(trials, Source(-18, angle, 0), each, False) for angle in angles]

@@ -56,9 +56,9 @@ def bitrush(folder: Path, *words: str) -> Run:
 
 def simulate_signs(folder: Path) -> None:
     """Noise, with a source at -18 dB for 50 ms."""
-    from bitrush.recordings.sigmf_writer import write_sigmf
+    from bitrush.recordings.formats.sigmf_writer import write_sigmf
     from bitrush_model.scenario import Scenario
-    from bitrush_model.signals import Source, simulate
+    from bitrush_model.simulation.signals import Source, simulate
 
     source = Source(snr_db=-18, angle_deg=15, start_s=0.5, stop_s=0.55)
     chunks = simulate(Scenario(), [source], SHORT_BYTES // SNAPSHOT_BYTES["ci8"], seed=1)
@@ -127,8 +127,8 @@ def tart_table(path: Path) -> None:
     from threadpoolctl import threadpool_limits
 
     from bitrush.recordings import open_recording
-    from bitrush_model.counts import agreements
-    from bitrush_model.signs import Signs
+    from bitrush_model.bits import Signs
+    from bitrush_model.bits.popcount import agreements
 
     def ours(chunks):
         return sum(map(agreements, chunks))

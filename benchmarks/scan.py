@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from bitrush import Design, Scenario, Source, design, detect, generate
-from bitrush.presenting import table
-from bitrush.units import show_time
-from bitrush_model.incident_trials import Bench
-from bitrush_model.scan_evaluation import sampled_interval, shortened
-from bitrush_model.signals import WAVEFORMS
-from bitrush_model.trials import Trials
+from bitrush.cli.reports.text import table
+from bitrush.support import show_time
+from bitrush_model.evaluation.alarm_rates import sampled_interval, shortened
+from bitrush_model.evaluation.incident_trials import IncidentTrials
+from bitrush_model.evaluation.trials import Trials
+from bitrush_model.simulation.signals import WAVEFORMS
 
 # The bank's directions lie at odd multiples of 1/64 in sin(angle), so even ones are the worst.
 BETWEEN = [math.degrees(math.asin(k / 64)) for k in (-54, -40, -20, 0, 12, 32, 54)]
@@ -27,7 +27,7 @@ LEVELS = (-18, -15, -12, -6, 0, 6, 12, 20, 30)
 def delays(scan: Design, trials: Trials) -> str:
     rows = [["Angle", "Caught of 400", "Mean delay at -18 dB", "Bearing RMS"]]
     for angle in ANGLES:
-        found = Bench(scan).measure(trials, Source(-18, angle, 0), 400, whole=False)
+        found = IncidentTrials(scan).measure(trials, Source(-18, angle, 0), 400, whole=False)
         delay = f"{1e3 * found['delay_s']:.2f} ± {1e3 * 1.96 * found['delay_error_s']:.2f} ms"
         rows.append([f"{angle:.1f}°", found["caught"], delay, f"{found['bearing_rms_deg']:.2f}°"])
     return table(rows)
@@ -59,7 +59,7 @@ def false_alarms(scan: Design, trials: Trials) -> str:
     rows = [["-24 dB from", f"Counted, {asked} asked", "Sampled, 1 d asked"]]
     for angle in (-60, 0, math.degrees(math.asin(17 / 64)), BETWEEN[-2], 80, None):
         source = Source(-math.inf, 0, 0) if angle is None else Source(-24, angle, 0)
-        counted = Bench(short).count_false_alarms(
+        counted = IncidentTrials(short).count_false_alarms(
             trials, source, 400 * short.scenario.false_alarm_interval_s
         )
         sampled = sampled_interval(scan, trials, source, effort=0.5)

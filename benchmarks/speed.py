@@ -9,10 +9,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bitrush import Scenario, design
-from bitrush.presenting import table
-from bitrush_model.detector import Detector
-from bitrush_model.likelihood import pair_matrix
-from bitrush_model.signs import Signs
+from bitrush.cli.reports.text import table
+from bitrush_model.bank.detector import Detector
+from bitrush_model.bits import Signs
+from bitrush_model.physics.likelihood import pair_matrix
 
 SNAPSHOTS = 1 << 21
 CHUNK = 2048  # keeps NumPy's operands in the cache

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from bitrush.cli import main
+from bitrush.cli.dispatch import main
 
 RECORDINGS = Path(__file__).resolve().parents[2] / "shared" / "recordings"
 

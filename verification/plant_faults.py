@@ -47,7 +47,7 @@ def catcher(fault: dict[str, str], scratch: Path) -> str | None:
     shutil.rmtree(copy, ignore_errors=True)
     shutil.copytree(ROOT / "hdl" / copy.name, copy, ignore=shutil.ignore_patterns("__pycache__"))
     (copy / fault["file"]).write_text(planted(fault), "utf-8")
-    tests = [f"tests/gateware/test_benches.py::test_{name}" for name in BENCHES[fault["bench"]]]
+    tests = [f"tests/hdl/test_benches.py::test_{name}" for name in BENCHES[fault["bench"]]]
     variables = {"PYTHONPATH": scratch, "BITRUSH_CACHE": scratch, "COCOTB_MAX_FAILURES": 1}
     result = subprocess.run(
         [sys.executable, "-m", "pytest", "-x", "--tb=short", "-p", "no:cacheprovider", *tests],

@@ -7,8 +7,8 @@ from bitrush_boards.board import Board
 from bitrush_hdl.link.instrument import InstrumentParameters, core_for
 from bitrush_hdl.parameters import CoreParameters
 from bitrush_model.bank import BLOCKS
+from bitrush_model.bits import Sampling
 from bitrush_model.errors import InputError
-from bitrush_model.sampling import Sampling
 
 
 def check_pins(board: Board, antennas: int, sampling: Sampling) -> None:

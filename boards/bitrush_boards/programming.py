@@ -2,12 +2,12 @@
 
 import os
 import shutil
-import subprocess
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
 
 from bitrush_boards.board import Board
+from bitrush_hdl.programs import run_program
 from bitrush_model.errors import InputError
 
 _TOOL = "openFPGALoader"
@@ -29,14 +29,8 @@ def find_programmer() -> str:
 
 def program(board: Board, bitstream: Path) -> None:
     """The board then loads the bitstream at every power-up."""
-    result = subprocess.run(
-        [find_programmer(), "--board", board.programmer, "--write-flash", bitstream.absolute()],
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        text=True,
-        errors="replace",
-    )
-    if result.returncode:
-        lines = (result.stderr.strip() or result.stdout.strip()).splitlines()
-        cause = lines[-1] if lines else f"exit status {result.returncode}"
+    options = ["--board", board.programmer, "--write-flash", str(bitstream.absolute())]
+    status, output = run_program([find_programmer(), *options])
+    if status:
+        cause = output.strip().rpartition("\n")[2] or f"exit status {status}"
         raise InputError(f"{bitstream} was built, but {_TOOL} could not write it: {cause}")

@@ -3,7 +3,6 @@
 import json
 import re
 import signal
-import subprocess
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from amaranth.build.run import BuildPlan
 from amaranth.lib import wiring
 
 from bitrush_hdl.pipeline import RELAX_COLLISIONS
+from bitrush_hdl.programs import run_program
 from bitrush_model.errors import InputError
 
 # Each tool's package. They are called as modules, so they need not be on PATH.
@@ -114,27 +114,19 @@ def run_tool(name: str, arguments: Sequence[str], folder: Path) -> str:
     entry = f"run_{name.replace('-', '_')}"
     script = f"import sys, {_PACKAGES[name]} as tool; sys.exit(tool.{entry}(sys.argv[1:]))"
     for _ in range(2):
-        result = subprocess.run(
-            [sys.executable, "-P", "-c", script, *arguments],
-            cwd=folder,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            errors="replace",
-        )
+        status, output = run_program([sys.executable, "-P", "-c", script, *arguments], folder)
         # YoWASP maps its compiled code from a cache file, which the first run of the same tool in
         # another process writes in place. That ends this one with a memory fault.
-        if -result.returncode not in _MEMORY_FAULTS:
+        if -status not in _MEMORY_FAULTS:
             break
-    if result.returncode < 0:
-        raise ToolError(f"{name} was ended by a signal: {signal.strsignal(-result.returncode)}")
-    if result.returncode:
+    if status < 0:
+        raise ToolError(f"{name} was ended by a signal: {signal.strsignal(-status)}")
+    if status:
         # With -q, Yosys tells of a failed assertion only in its log.
         log = folder / arguments[arguments.index("-l") + 1] if "-l" in arguments else None
         logged = log.read_text(errors="replace") if log and log.is_file() else ""
-        raise _failure(name, logged + result.stdout)
-    return result.stdout
+        raise _failure(name, logged + output)
+    return output
 
 
 def _failure(name: str, output: str) -> ToolError:

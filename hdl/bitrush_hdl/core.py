@@ -7,43 +7,46 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out, connect, flipped
 
 from bitrush_hdl import registers
-from bitrush_hdl.accumulators import Accumulators
-from bitrush_hdl.adapter import Adapter
+from bitrush_hdl.adapting.adapter import Adapter
 from bitrush_hdl.bus import BusSignature, Target, serve, within
-from bitrush_hdl.correlator import Correlator
-from bitrush_hdl.folder import Folder
+from bitrush_hdl.counting.accumulators import Accumulators
+from bitrush_hdl.counting.block_buffer import BlockBuffer
+from bitrush_hdl.counting.correlator import Correlator
+from bitrush_hdl.deciding.decider import Decider
+from bitrush_hdl.deciding.group_sum import GroupSum
+from bitrush_hdl.deciding.statistics import Statistics
+from bitrush_hdl.deciding.weighted_sum import WeightedSum, excess
 from bitrush_hdl.image import design_image
-from bitrush_hdl.intake import Intake
-from bitrush_hdl.judge import Judge
 from bitrush_hdl.parameters import TIME_BITS, CoreParameters
 from bitrush_hdl.pipeline import delayed, registered
 from bitrush_hdl.registers import ACTIVE, WORD_BITS, Command, Register, Status
-from bitrush_hdl.statistics import Statistics
 from bitrush_hdl.table import Table
 from bitrush_hdl.verdicts import verdict_layout
-from bitrush_hdl.weigher import Weigher, excess
 from bitrush_model.bank import Bank
 
 
 class Core(wiring.Component):
     """Run a `Bank` on a stream of snapshots, bit for bit as `Detector` does.
 
-    Bit i of a snapshot is comparator i, 1 for positive. Blocks are counted from reset, whether
-    they are tested, lost or passed while stopped. The core works on one block while the next one
-    fills, for `cycles_per_block` plus the cycles that `verdicts` waits for its reader. `idle` is
-    high when it has finished.
+    Blocks are counted from reset, whether they are tested, lost or passed while stopped. The core
+    works on one block while the next one fills, for `cycles_per_block` plus the cycles that
+    `verdicts` waits for its reader. Tests and frames go on without a block that is lost.
 
-    With `live` high, `snapshots` is always ready, as antennas need. A block that finds no room is
-    then lost whole: tests and frames go on without it, `LOST` counts it, and `overrun` rises until
-    `CLEAR_OVERRUN`. With `live` low the source is made to wait, and nothing is ever lost.
+    Tests run whenever there is a design, unless stopped. `preload` is the design at power-up, and
+    a reset keeps the design in use.
 
-    Tests run whenever there is a design, unless stopped. The first block after a reset, `START`
-    or `COMMIT` is announced on `verdicts` as `Started`. `alarm` rises with H1 or ALARM and falls
-    with H0, CLEAR or a restart. `preload` is the design at power-up; a reset keeps the design in
-    use. `stalled` and `slipped`, from a `Sampler`, only show in `STATUS`.
-
-    A core that follows has two more ports. `learning` is high while there is no background to rely
-    on, and no alarm. `switched` restarts an adaptive design, for when the input is another one.
+    Ports:
+        snapshots: In. Bit i is comparator i, 1 for positive.
+        live: In. While high, `snapshots` is always ready, as antennas need, and a block that finds
+            no room is lost whole. While low, the source is made to wait, and nothing is lost.
+        stalled, slipped: In, from a `Sampler`. They only show in `STATUS`.
+        bus: In. The registers.
+        verdicts: Out. The first block after a reset, `START` or `COMMIT` is announced as `Started`.
+        alarm: Out. Rises with H1 or ALARM, and falls with H0, CLEAR or a restart.
+        overrun: Out. Rises with a lost block, which `LOST` counts, and falls with `CLEAR_OVERRUN`.
+        idle: Out. The core has finished every block that it was given.
+        switched: In, if the core follows. Restarts an adaptive design, for another input.
+        learning: Out, if the core follows. There is no background to rely on, and no alarm.
     """
 
     def __init__(self, parameters: CoreParameters, preload: Bank | None = None) -> None:
@@ -56,8 +59,8 @@ class Core(wiring.Component):
             for name, window in registers.windows(p).items()
             if name != "frame"
         }
-        self.intake, self.accumulators = Intake(p), Accumulators(p)
-        self.statistics, self.judge = Statistics(p), Judge(p)
+        self.block_buffer, self.accumulators = BlockBuffer(p), Accumulators(p)
+        self.statistics, self.decider = Statistics(p), Decider(p)
         self.adapter = Adapter(p) if p.follows else None
         super().__init__(
             {
@@ -102,28 +105,28 @@ class Core(wiring.Component):
 
     def _datapath(self, m: Module) -> None:
         p = self.parameters
-        m.submodules.intake = intake = self.intake
+        m.submodules.block_buffer = block_buffer = self.block_buffer
         m.submodules.correlator = correlator = Correlator(p)
         m.submodules.accumulators = accumulators = self.accumulators
         m.submodules.statistics = statistics = self.statistics
-        m.submodules.judge = judge = self.judge
+        m.submodules.decider = decider = self.decider
         for name, table in self._tables.items():
             m.submodules[name] = table
 
-        connect(m, flipped(self.snapshots), intake.snapshots)
-        for asking, answering in zip(correlator.ports, intake.ports, strict=True):
+        connect(m, flipped(self.snapshots), block_buffer.snapshots)
+        for asking, answering in zip(correlator.ports, block_buffer.ports, strict=True):
             connect(m, asking, answering)
         connect(m, correlator.counts, accumulators.counts)
-        connect(m, statistics.standing, judge.standing)
-        connect(m, judge.verdicts, flipped(self.verdicts))
+        connect(m, statistics.standing, decider.standing)
+        connect(m, decider.verdicts, flipped(self.verdicts))
         m.d.comb += [
-            *(part.start.eq(intake.kept) for part in (correlator, accumulators)),
-            intake.live.eq(self.live),
-            intake.idle.eq(self.idle),
-            statistics.fresh.eq(judge.fresh),
-            statistics.cutting.eq(judge.cutting),
-            judge.step.eq(statistics.standing.step),
-            self.alarm.eq(judge.alarm),
+            *(part.start.eq(block_buffer.kept) for part in (correlator, accumulators)),
+            block_buffer.live.eq(self.live),
+            block_buffer.idle.eq(self.idle),
+            statistics.fresh.eq(decider.fresh),
+            statistics.cutting.eq(decider.cutting),
+            decider.step.eq(statistics.standing.step),
+            self.alarm.eq(decider.alarm),
         ]
         if self.adapter is None:
             connect(m, self._weigh(m, correlator.counts), statistics.sums)
@@ -134,30 +137,30 @@ class Core(wiring.Component):
     def _weigh(self, m: Module, counts: Any) -> Any:
         """The port with each direction's weighted sum."""
         p = self.parameters
-        m.submodules.weigher = weigher = Weigher(p)
-        m.d.comb += weigher.start.eq(self.intake.kept)
-        connect(m, weigher.weights, self._tables["weights"].engine)
+        m.submodules.weighted_sum = weighted_sum = WeightedSum(p)
+        m.d.comb += weighted_sum.start.eq(self.block_buffer.kept)
+        connect(m, weighted_sum.weights, self._tables["weights"].engine)
         if p.scans:
-            m.submodules.folder = folder = Folder(p)
-            connect(m, counts, folder.counts)
-            connect(m, folder.terms, self._tables["terms"].engine)
-            connect(m, folder.excesses, weigher.excesses)
+            m.submodules.group_sum = group_sum = GroupSum(p)
+            connect(m, counts, group_sum.counts)
+            connect(m, group_sum.terms, self._tables["terms"].engine)
+            connect(m, group_sum.excesses, weighted_sum.excesses)
         else:
             m.d.comb += [
-                weigher.excesses.valid.eq(counts.payload.pair),
-                weigher.excesses.values[0].eq(excess(p, counts.payload.count)),
-                weigher.excesses.close.eq(counts.payload.last),
+                weighted_sum.excesses.valid.eq(counts.payload.pair),
+                weighted_sum.excesses.values[0].eq(excess(p, counts.payload.count)),
+                weighted_sum.excesses.close.eq(counts.payload.last),
             ]
-        return weigher.sums
+        return weighted_sum.sums
 
     def _adapt(self, m: Module, adapter: Adapter, counts: Any) -> None:
-        statistics, judge = self.statistics, self.judge
+        statistics, decider = self.statistics, self.decider
         m.submodules.adapter = adapter
         if self.parameters.steers:
             connect(m, counts, adapter.counts)
         else:
             connect(m, self._weigh(m, counts), adapter.weighted)
-            m.d.comb += adapter.direction.eq(judge.verdicts.payload.direction)
+            m.d.comb += adapter.direction.eq(decider.verdicts.payload.direction)
         connect(m, adapter.sums, statistics.sums)
         connect(m, statistics.limits, adapter.asked)
         connect(m, statistics.standing, adapter.standing)
@@ -165,36 +168,36 @@ class Core(wiring.Component):
         connect(m, adapter.table, self._tables["adaptation"].engine)
         connect(m, adapter.background, self._tables["background"].engine)
         for name in ("restart", "fresh", "cutting", "alarm"):
-            m.d.comb += getattr(adapter, name).eq(getattr(judge, name))
+            m.d.comb += getattr(adapter, name).eq(getattr(decider, name))
         m.d.comb += [
-            adapter.start.eq(self.intake.kept),
-            adapter.judged.eq(judge.done),
-            judge.holding.eq(adapter.holding),
-            self.learning.eq(adapter.learning & ~judge.alarm),
+            adapter.start.eq(self.block_buffer.kept),
+            adapter.judged.eq(decider.done),
+            decider.holding.eq(adapter.holding),
+            self.learning.eq(adapter.learning & ~decider.alarm),
         ]
         with m.If(adapter.enabled):
-            m.d.comb += judge.step.eq(adapter.shown)
+            m.d.comb += decider.step.eq(adapter.shown)
 
     def _keep_time(self, m: Module, clear_overrun: Value) -> tuple[Value, Value]:
         """Count all blocks and the lost ones, and stamp the block that is being worked on."""
-        intake = self.intake
+        block_buffer = self.block_buffer
         blocks = Signal(TIME_BITS)
         stamp = Signal(TIME_BITS)
         lost = Signal(WORD_BITS)
-        with m.If(intake.kept | intake.lost):
+        with m.If(block_buffer.kept | block_buffer.lost):
             m.d.sync += blocks.eq(blocks + 1)
-        with m.If(delayed(m, intake.kept, 1, "kept")):
+        with m.If(delayed(m, block_buffer.kept, 1, "kept")):
             m.d.sync += stamp.eq(blocks)
-        with m.If(intake.lost):
+        with m.If(block_buffer.lost):
             m.d.sync += [lost.eq(lost + 1), self.overrun.eq(1)]
         with m.Elif(clear_overrun):
             m.d.sync += self.overrun.eq(0)
 
         working = Signal()
-        m.d.sync += working.eq(intake.kept | (working & ~(self.adapter or self.judge).done))
+        m.d.sync += working.eq(block_buffer.kept | (working & ~(self.adapter or self.decider).done))
         m.d.comb += [
-            self.idle.eq(~working & ~intake.kept),
-            self.judge.blocks.eq(stamp),
+            self.idle.eq(~working & ~block_buffer.kept),
+            self.decider.blocks.eq(stamp),
             self.accumulators.blocks.eq(stamp),
         ]
         return blocks, lost
@@ -203,7 +206,7 @@ class Core(wiring.Component):
         self, m: Module, given: dict[Command, Value], editing: Value
     ) -> dict[Status, Value]:
         """Start, stop and swap designs, each only while no block is being worked on."""
-        judge = self.judge
+        decider = self.decider
         # A reset leaves the memories alone, so it must not change which copy is in use.
         slot = Signal(reset_less=True)
         loaded = Signal(init=self._preloaded, reset_less=True)
@@ -213,9 +216,9 @@ class Core(wiring.Component):
         m.d.comb += [table.slot.eq(slot) for table in self._tables.values()]
 
         with m.If(self.idle):
-            swapping = committing & ~editing & (judge.between | abandoning)
-            m.d.comb += judge.restart.eq(swapping | abandoning)
-            m.d.sync += [abandoning.eq(0), judge.running.eq((loaded | swapping) & ~stopped)]
+            swapping = committing & ~editing & (decider.between | abandoning)
+            m.d.comb += decider.restart.eq(swapping | abandoning)
+            m.d.sync += [abandoning.eq(0), decider.running.eq((loaded | swapping) & ~stopped)]
             with m.If(swapping):
                 m.d.sync += [slot.eq(~slot), loaded.eq(1), committing.eq(0)]
         with m.If(editing):
@@ -229,7 +232,11 @@ class Core(wiring.Component):
                 m.d.sync += abandoning.eq(1)
         with m.If(given[Command.START]):
             m.d.sync += stopped.eq(0)
-        return {Status.LOADED: loaded, Status.RUNNING: judge.running, Status.COMMITTING: committing}
+        return {
+            Status.LOADED: loaded,
+            Status.RUNNING: decider.running,
+            Status.COMMITTING: committing,
+        }
 
     def _serve(
         self, m: Module, readable: dict[Register, Any], command: Signal, editing: Signal

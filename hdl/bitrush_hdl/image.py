@@ -61,8 +61,8 @@ def _adaptation(parameters: CoreParameters, bank: Bank) -> dict[str, list[int]]:
 
 
 def _groups(parameters: CoreParameters, bank: Bank) -> tuple[list[int], NDArray[np.int64]]:
-    members, starts, weights = bank.folding
-    # Folding may have negated the most negative weight, which then no longer fits.
+    members, starts, weights = bank.pair_groups
+    # Grouping may have negated the most negative weight, which then no longer fits.
     turn = np.where(weights.max(axis=0) == 2 ** (parameters.weight_bits - 1), -1, 1)
     terms = np.zeros((parameters.comparators, parameters.comparators), np.int64)
     for group in range(weights.shape[1]):

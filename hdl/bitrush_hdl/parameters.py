@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Self
 
-from bitrush_model import adaptation
 from bitrush_model.bank import (
     BLOCKS,
     MAX_ANTENNAS,
@@ -13,6 +12,7 @@ from bitrush_model.bank import (
     MAX_WEIGHT_BITS,
     MIN_ANTENNAS,
     Bank,
+    adaptation,
     signed_bits,
 )
 from bitrush_model.errors import InputError
@@ -50,7 +50,7 @@ class CoreParameters:
     block: int = 32  # snapshots between two comparisons with the thresholds
     lanes: int = 1  # that work side by side on one pair, so at most `block / LANE`
     directions: int = 1  # a core with 1 runs tests; one with more runs scans and tests
-    groups: int = 0  # scanning cores: sums of pairs that share their weights (`Bank.folding`)
+    groups: int = 0  # scanning cores: sums of pairs that share their weights (`Bank.pair_groups`)
     multipliers: int = 1  # scanning cores: groups weighted in a cycle
     weight_bits: int = 8
     limit_bits: int = 24  # of thresholds, ceiling and offsets
@@ -90,12 +90,12 @@ class CoreParameters:
     @classmethod
     def for_bank(cls, bank: Bank) -> Self:
         """The slowest core that holds `bank`, with room for other designs of its kind."""
-        folds, follows = bank.scans and not bank.steers, bank.adaptation is not None
+        folds, follows = bank.mode == "scan", bank.adaptation is not None
         return cls(
             bank.antennas,
             bank.block,
             directions=max(bank.directions, 2) if folds else 1,
-            groups=max(bank.folding.weights.shape[1], 1) if folds else 0,
+            groups=max(bank.pair_groups.weights.shape[1], 1) if folds else 0,
             weight_bits=max(bank.weight_bits, cls.weight_bits),
             limit_bits=max(_limit_bits(bank), cls.limit_bits + follows),
             follows=int(follows),
@@ -121,10 +121,9 @@ class CoreParameters:
 
     def check(self, bank: Bank) -> None:
         """Raise `InputError` unless the core can run `bank`."""
-        mode = "blind" if bank.steers else "scan" if bank.scans else "test"
-        if mode != self.mode and (mode, self.mode) != ("test", "scan"):
+        if bank.mode != self.mode and (bank.mode, self.mode) != ("test", "scan"):
             raise InputError(
-                f"The core is built for {self.mode} mode, and the design is for {mode} mode"
+                f"The core is built for {self.mode} mode, and the design is for {bank.mode} mode"
             )
         for name, have, need in [
             ("antennas", self.antennas, bank.antennas),
@@ -136,7 +135,7 @@ class CoreParameters:
             raise InputError("The core cannot follow a background; build it from this design")
         if bank.adaptation and abs(bank.adaptation.background).max() >> self.background_bits - 1:
             raise InputError("The design's background is stronger than any that the array can have")
-        groups = bank.folding.weights.shape[1] if self.scans else 0
+        groups = bank.pair_groups.weights.shape[1] if self.scans else 0
         for name, have, need in [
             ("directions", self.directions, bank.directions),
             ("groups of pairs", self.groups, groups),

@@ -1,9 +1,10 @@
 """Small pieces that the core's pipelines share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from amaranth import Cat, Module, Shape, Signal, Value
+from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 
 # Amaranth cannot mark a read as "don't care" while its address is written. In Verilog the
@@ -35,6 +36,20 @@ def delayed(m: Module, strobe: Value, cycles: int, name: str) -> Value:
         m.d.sync += later.eq(strobe)
         strobe = later
     return strobe
+
+
+def forward(m: Module, outer: Any, inner: Any, names: Iterable[str]) -> None:
+    """Join the ports of a component to those of the same names in one of its parts."""
+    for name in names:
+        member, ours, theirs = (
+            outer.signature.members[name],
+            getattr(outer, name),
+            getattr(inner, name),
+        )
+        if member.is_signature:
+            wiring.connect(m, wiring.flipped(ours), theirs)
+        else:
+            m.d.comb += theirs.eq(ours) if member.flow == wiring.In else ours.eq(theirs)
 
 
 def share_port(m: Module, port: Any, readers: Sequence[Any]) -> None:

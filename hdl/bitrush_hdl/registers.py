@@ -6,14 +6,14 @@ Addresses count 32-bit words. An address that is not listed reads 0 and ignores 
 from collections.abc import Sequence
 from dataclasses import fields
 from enum import IntEnum, IntFlag
-from typing import NamedTuple
+from typing import Any, NamedTuple, no_type_check
 
 import numpy as np
 
 from bitrush_hdl.parameters import CoreParameters
-from bitrush_model import adaptation
+from bitrush_model.bank import adaptation
+from bitrush_model.bits import Frames
 from bitrush_model.errors import InputError
-from bitrush_model.frames import Frames
 
 ADDRESS_BITS = 22
 WORD_BITS = 32
@@ -23,153 +23,99 @@ VERSION = 1
 ACTIVE = 0x20_0000
 
 
+@no_type_check
+def _explained(kind: Any, value: int, meaning: str = "") -> Any:
+    """A member of an enumeration, from its value and the sentence that documents show."""
+    member = int.__new__(kind, value)
+    member._value_, member.__doc__ = value, meaning
+    return member
+
+
 class Register(IntEnum):
-    IDENTITY = 0x00
-    VERSION = 0x01
-    ANTENNAS = 0x02
-    BLOCK = 0x03
-    LANES = 0x04
-    DIRECTIONS = 0x05
-    GROUPS = 0x06
-    MULTIPLIERS = 0x07
-    WEIGHT_BITS = 0x08
-    LIMIT_BITS = 0x09
-    COUNT_BITS = 0x0A
-    FOLLOWS = 0x0B
-    STEERS = 0x0C
-    COMMAND = 0x10
-    STATUS = 0x11
-    BLOCKS = 0x12
-    LOST = 0x13
-    FRAME_END_LOW = 0x14
-    FRAME_END_HIGH = 0x15
+    __new__ = _explained
+    IDENTITY = 0x00, f"Reads 0x{IDENTITY:08X}."
+    VERSION = 0x01, f"The version of this map, {VERSION}."
+    ANTENNAS = 0x02, "Antennas, each with an I and a Q comparator."
+    BLOCK = 0x03, "Snapshots in a block."
+    LANES = 0x04, "XNOR/popcount lanes."
+    DIRECTIONS = 0x05, "The most directions of a design; 1 if the core cannot scan."
+    GROUPS = 0x06, "The most groups of pairs; 0 if each pair has a weight of its own."
+    MULTIPLIERS = 0x07, "Weights applied in a cycle."
+    WEIGHT_BITS = 0x08, "Width of a weight."
+    LIMIT_BITS = 0x09, "Width of a threshold, ceiling or offset."
+    COUNT_BITS = 0x0A, "Width of an accumulator."
+    FOLLOWS = 0x0B, "1 if the core can follow a background."
+    STEERS = 0x0C, "1 if the core runs blind designs, and no others."
+    COMMAND = 0x10, "Write only: each bit that is 1 gives a command."
+    STATUS = 0x11, "The status bits."
+    BLOCKS = 0x12, "Blocks that have ended since reset, lost ones included, modulo 2^32."
+    LOST = 0x13, "Blocks lost since reset, modulo 2^32."
+    FRAME_END_LOW = 0x14, "Blocks since reset at the end of the captured frame, bits 0 to 31."
+    FRAME_END_HIGH = 0x15, "The same, bits 32 to 47."
 
 
 class Command(IntFlag):
-    START = 1
-    STOP = 2
-    COMMIT = 4
-    CAPTURE = 8
-    CLEAR_OVERRUN = 16
+    __new__ = _explained
+    START = 1, "Run tests again after STOP. With STOP, restart them."
+    STOP = 2, "Abandon the test or alarm in progress and run no more. Counting goes on."
+    COMMIT = 4, "Swap shadow and active design between tests, while quiet, or when stopped."
+    CAPTURE = 8, "End the frame with the next block, hold its counts and begin another."
+    CLEAR_OVERRUN = 16, "Clear the OVERRUN flag."
 
 
 class Status(IntFlag):
-    LOADED = 1
-    RUNNING = 2
-    COMMITTING = 4
-    CAPTURING = 8
-    OVERRUN = 16
-    ALARM = 32
-    STALLED = 64
-    SLIPPED = 128
-    LEARNING = 256
+    __new__ = _explained
+    LOADED = 1, "A design was preloaded or committed."
+    RUNNING = 2, "Tests are running."
+    COMMITTING = 4, "A COMMIT is waiting. A write to the shadow design withdraws it."
+    CAPTURING = 8, "A CAPTURE is not finished, so the frame must not be read yet."
+    OVERRUN = 16, "A block was lost because the core or its reader fell behind."
+    ALARM = 32, "The level of the alarm output."
+    STALLED = 64, "The sample clock stands still."
+    SLIPPED = 128, "The sampler lost snapshots uncounted, so times are wrong until a reset."
+    LEARNING = 256, "The background is being learned, so a weak source may pass unseen."
 
 
 class Limit(IntEnum):
     """The entries of the `limits` window. Direction d has its offset at `OFFSETS + d`."""
 
-    LOWER = 0
-    UPPER = 1
-    CAP = 2
-    CEILING = 3
-    DIRECTIONS = 4
-    ADAPTS = 5
-    OFFSETS = 8
+    __new__ = _explained
+    LOWER = 0, "The lower threshold."
+    UPPER = 1, "The upper threshold."
+    CAP = 2, "The longest test in blocks, or 0."
+    CEILING = 3, "The ceiling of a scan, or 0 for a test."
+    DIRECTIONS = 4, "Directions in use."
+    ADAPTS = 5, "1 if the design takes its steps and threshold from the adaptation window."
+    OFFSETS = 8, "From here on, what each direction subtracts in a block."
 
 
 class Adapt(IntEnum):
     """The entries of the `adaptation` window: the fields of `Adaptation`, and their tables."""
 
-    STEERING_GEAR = 0
-    MEMORY = 1
-    KNOWN = 2
-    READY = 3
-    VARIANCE = 4
-    LEAST_VARIANCE = 5
-    THRESHOLD_FACTOR = 6
-    GAIN_SHIFT = 7
-    HOLD = 8
-    LOCK = 9
-    SETTLE = 10
-    STALE = 11
-    DROP = 12
-    OFFSETS = 16
-    STANDING_LIMITS = 32
-    GAINS = 48
+    __new__ = _explained
+    STEERING_GEAR = 0, "Log2 of the blocks that a blind design steers by."
+    MEMORY = 1, "Blocks that the background remembers, or 0 to keep it as it is."
+    KNOWN = 2, "Blocks that the background window is worth, or 1 to learn it."
+    READY = 3, "Blocks after which a new background counts as learned."
+    VARIANCE = 4, "The variance of the excess at the start."
+    LEAST_VARIANCE = 5, "The least variance that is believed."
+    THRESHOLD_FACTOR = 6, "The threshold over the variance, times 256."
+    GAIN_SHIFT = 7, "The shift from a background power to its place among the gains."
+    HOLD = 8, "Blocks that an alarm outlasts its source."
+    LOCK = 9, "The age in blocks at which an alarm keeps to its direction."
+    SETTLE = 10, "Blocks that an alarm lasts after it has let go of its direction."
+    STALE = 11, "The age in blocks from which on an alarm ends with a new background."
+    DROP = 12, "The least fall in power that shows that a source has gone."
+    OFFSETS = 16, "From here on, what is taken off the excess in each gear."
+    STANDING_LIMITS = 32, "From here on, the most power of a background in each gear."
+    GAINS = 48, "From here on, the gain for each background power."
 
 
 ADAPTATION_WORDS = Adapt.GAINS + adaptation.GAINS
 
 
-# One sentence for each member of these enumerations, by name.
-MEANINGS: dict[type, dict[str, str]] = {
-    Register: {
-        "IDENTITY": f"Reads 0x{IDENTITY:08X}.",
-        "VERSION": f"The version of this map, {VERSION}.",
-        "ANTENNAS": "Antennas, each with an I and a Q comparator.",
-        "BLOCK": "Snapshots in a block.",
-        "LANES": "XNOR/popcount lanes.",
-        "DIRECTIONS": "The most directions of a design; 1 if the core cannot scan.",
-        "GROUPS": "The most groups of pairs; 0 if each pair has a weight of its own.",
-        "MULTIPLIERS": "Weights applied in a cycle.",
-        "WEIGHT_BITS": "Width of a weight.",
-        "LIMIT_BITS": "Width of a threshold, ceiling or offset.",
-        "COUNT_BITS": "Width of an accumulator.",
-        "FOLLOWS": "1 if the core can follow a background.",
-        "STEERS": "1 if the core runs blind designs, and no others.",
-        "COMMAND": "Write only: each bit that is 1 gives a command.",
-        "STATUS": "The status bits.",
-        "BLOCKS": "Blocks that have ended since reset, lost ones included, modulo 2^32.",
-        "LOST": "Blocks lost since reset, modulo 2^32.",
-        "FRAME_END_LOW": "Blocks since reset at the end of the captured frame, bits 0 to 31.",
-        "FRAME_END_HIGH": "The same, bits 32 to 47.",
-    },
-    Command: {
-        "START": "Run tests again after STOP. With STOP, restart them.",
-        "STOP": "Abandon the test or alarm in progress and run no more. Counting goes on.",
-        "COMMIT": "Swap shadow and active design between tests, while a scan is quiet, or stopped.",
-        "CAPTURE": "End the frame with the next block, hold its counts and begin another.",
-        "CLEAR_OVERRUN": "Clear the OVERRUN flag.",
-    },
-    Status: {
-        "LOADED": "A design was preloaded or committed.",
-        "RUNNING": "Tests are running.",
-        "COMMITTING": "A COMMIT is waiting. A write to the shadow design withdraws it.",
-        "CAPTURING": "A CAPTURE is not finished, so the frame must not be read yet.",
-        "OVERRUN": "A block was lost because the core or its reader fell behind.",
-        "ALARM": "The level of the alarm output.",
-        "STALLED": "The sample clock stands still.",
-        "SLIPPED": "The sampler lost snapshots uncounted, so times are wrong until a reset.",
-        "LEARNING": "The background is being learned, so a weak source may pass unseen.",
-    },
-    Limit: {
-        "LOWER": "The lower threshold.",
-        "UPPER": "The upper threshold.",
-        "CAP": "The longest test in blocks, or 0.",
-        "CEILING": "The ceiling of a scan, or 0 for a test.",
-        "DIRECTIONS": "Directions in use.",
-        "ADAPTS": "1 if the design takes its steps and threshold from the adaptation window.",
-        "OFFSETS": "From here on, what each direction subtracts in a block.",
-    },
-    Adapt: {
-        "STEERING_GEAR": "Log2 of the blocks that a blind design steers by.",
-        "MEMORY": "Blocks that the background remembers, or 0 to keep it as it is.",
-        "KNOWN": "Blocks that the background window is worth, or 1 to learn it.",
-        "READY": "Blocks after which a new background counts as learned.",
-        "VARIANCE": "The variance of the excess at the start.",
-        "LEAST_VARIANCE": "The least variance that is believed.",
-        "THRESHOLD_FACTOR": "The threshold over the variance, times 256.",
-        "GAIN_SHIFT": "The shift from a background power to its place among the gains.",
-        "HOLD": "Blocks that an alarm outlasts its source.",
-        "LOCK": "The age in blocks at which an alarm keeps to its direction.",
-        "SETTLE": "Blocks that an alarm lasts after it has let go of its direction.",
-        "STALE": "The age in blocks from which on an alarm ends with a new background.",
-        "DROP": "The least fall in power that shows that a source has gone.",
-        "OFFSETS": "From here on, what is taken off the excess in each gear.",
-        "STANDING_LIMITS": "From here on, the most power that a background may hold in each gear.",
-        "GAINS": "From here on, the gain for each background power.",
-    },
-}
+ENUMERATIONS = (Register, Command, Status, Limit, Adapt)
+MEANINGS: dict[type, dict] = {kind: {m.name: m.__doc__ for m in kind} for kind in ENUMERATIONS}
 
 
 class Window(NamedTuple):

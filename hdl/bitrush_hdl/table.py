@@ -18,10 +18,15 @@ def row_port(rows: int, bits: int) -> wiring.Signature:
 
 
 class Table(wiring.Component):
-    """The words of a window, which `engine` reads `columns` at a time from copy number `slot`.
+    """The words of a window, twice: the copy in use, and the shadow.
 
-    The host writes word `index` of the other copy in one cycle. It reads that copy, or the one in
-    use if `active`, in any cycle in which `engine` does not: `word` follows a cycle later.
+    Ports:
+        slot: In. The copy in use.
+        engine: In. Reads that copy, `columns` words at a time.
+        index: In. The word that the host means.
+        write, new_word: In. Write that word of the other copy, in one cycle.
+        active: In. Read the copy in use, and not the other.
+        word: Out. What was read a cycle ago, if `engine` did not read then.
     """
 
     def __init__(self, window: Window, columns: int, preload: Sequence[int] = ()) -> None:

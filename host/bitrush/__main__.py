@@ -2,6 +2,6 @@
 
 import sys
 
-from bitrush.cli import program
+from bitrush.cli.dispatch import program
 
 sys.exit(program())

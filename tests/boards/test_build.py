@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from bitrush import building
-from bitrush.design_file import load_design, save_design
+from bitrush.api import build as building
+from bitrush.files.design_file import load_design, save_design
 from bitrush_boards.bitstream import Bitstream, TooSlow
 from bitrush_boards.toolchain import REPORT, Report, Timing, TooLarge, Use
-from bitrush_model.designer import make_design
+from bitrush_model.design.modes import make_design
 from bitrush_model.scenario import Scenario
 
 

@@ -12,7 +12,7 @@ from bitrush_boards.toolchain import Report, Timing, TooLarge, ToolError, _failu
 from bitrush_boards.top import Top, wiring_table
 from bitrush_hdl.link.instrument import InstrumentParameters
 from bitrush_hdl.parameters import CoreParameters
-from bitrush_model.sampling import Sampling
+from bitrush_model.bits import Sampling
 
 
 @pytest.mark.parametrize("name", NAMES)

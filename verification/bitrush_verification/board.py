@@ -15,8 +15,7 @@ import numpy as np
 from bitrush_hdl.link import protocol
 from bitrush_hdl.link.instrument import RESET_EDGES, Instrument, InstrumentParameters, spare_cycles
 from bitrush_hdl.parameters import LANE, CoreParameters
-from bitrush_model.sampling import Sampling
-from bitrush_model.signs import Signs
+from bitrush_model.bits import Sampling, Signs
 from bitrush_verification.compilers import SimulationError
 from bitrush_verification.simulator import build, to_verilog
 

@@ -4,12 +4,12 @@ import os
 import platform
 import shlex
 import shutil
-import subprocess
 from collections.abc import Sequence
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
 
+from bitrush_hdl.programs import run_program
 from bitrush_model.errors import InputError
 from bitrush_verification.cache import cached
 
@@ -22,17 +22,9 @@ class SimulationError(RuntimeError):
 
 
 def _call(command: Sequence[str], folder: Path, **variables: str) -> None:
-    result = subprocess.run(
-        command,
-        cwd=folder,
-        env=os.environ | variables,
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        text=True,
-        errors="replace",
-    )
-    if result.returncode:
-        output = (result.stdout + result.stderr)[:4000]
+    status, output = run_program(command, folder, **variables)
+    if status:
+        output = output[:4000]
         raise SimulationError(f"{Path(command[0]).name} failed:\n{output}")
 
 

@@ -14,7 +14,7 @@ from bitrush_hdl.parameters import CoreParameters
 from bitrush_hdl.registers import Command, Register, Status, frame_from, windows
 from bitrush_hdl.verdicts import Started, verdict_from
 from bitrush_model.bank import Bank, Verdict
-from bitrush_model.frames import Frames
+from bitrush_model.bits import Frames
 from bitrush_verification.stimuli import Positive
 
 PERIOD_NS = 10

@@ -18,9 +18,8 @@ from bitrush_hdl.parameters import LANE, CoreParameters
 from bitrush_hdl.registers import ADDRESS_BITS, Command, Register
 from bitrush_hdl.verdicts import verdict_from, verdict_layout
 from bitrush_model.bank import Bank, Verdict
+from bitrush_model.bits import Sampling, Signs
 from bitrush_model.errors import InputWarning
-from bitrush_model.sampling import Sampling
-from bitrush_model.signs import Signs
 from bitrush_verification.compilers import SimulationError
 from bitrush_verification.receiver import Receiver
 from bitrush_verification.simulator import WAVEFORM_NS, PathLike, build, to_verilog

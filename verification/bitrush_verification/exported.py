@@ -1,8 +1,8 @@
 """Lint an exported core and run its bench, from the files in its folder."""
 
-import subprocess
 from pathlib import Path
 
+from bitrush_hdl.programs import run_program
 from bitrush_verification.compilers import SimulationError, run_verilator
 from bitrush_verification.simulator import build
 
@@ -20,16 +20,8 @@ def run_bench(
     simulation = build(
         bench + (netlist or core), f"{name}_bench", simulator=simulator, cocotb=False
     )
-    result = subprocess.run(
-        simulation.command,
-        cwd=folder,
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-        errors="replace",
-    )
-    passes = [line for line in result.stdout.splitlines() if line.startswith("PASS")]
-    if result.returncode or not passes:
-        raise SimulationError(f"The bench of {name} failed:\n{result.stdout}")
+    status, output = run_program(simulation.command, folder)
+    passes = [line for line in output.splitlines() if line.startswith("PASS")]
+    if status or not passes:
+        raise SimulationError(f"The bench of {name} failed:\n{output}")
     return passes[0]

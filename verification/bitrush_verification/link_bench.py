@@ -18,8 +18,8 @@ from bitrush_hdl.link.instrument import RESET_EDGES
 from bitrush_hdl.link.protocol import POLLED, Answer, LinkRegister, Operation, record_words
 from bitrush_hdl.registers import IDENTITY, Command, Register, Status, windows
 from bitrush_hdl.verdicts import Started, verdict_from, verdict_layout
-from bitrush_model.detector import Detector
-from bitrush_model.signs import Signs
+from bitrush_model.bank.detector import Detector
+from bitrush_model.bits import Signs
 from bitrush_verification.simulator import bench_settings
 
 END, ESC = 0xC0, 0xDB

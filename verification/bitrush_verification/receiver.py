@@ -4,14 +4,16 @@ from typing import Any
 
 from amaranth import Module
 from amaranth.lib import wiring
-from amaranth.lib.wiring import Out, connect, flipped
+from amaranth.lib.wiring import Out, connect
 
 from bitrush_hdl.core import Core
 from bitrush_hdl.parameters import CoreParameters
-from bitrush_hdl.sampler import Sampler
-from bitrush_model.sampling import Sampling
+from bitrush_hdl.pipeline import forward
+from bitrush_hdl.sampling.sampler import Sampler
+from bitrush_model.bits import Sampling
 
 PATIENCE = 256  # short, so that a bench soon sees a stall
+_SHARED = ("live", "verdicts", "bus", "alarm", "overrun", "idle")
 
 
 class Receiver(wiring.Component):
@@ -25,10 +27,7 @@ class Receiver(wiring.Component):
         self._core = Core(parameters)
         members = self._core.signature.members
         super().__init__(
-            {
-                name: members[name]
-                for name in ("live", "verdicts", "bus", "alarm", "overrun", "idle")
-            }
+            {name: members[name] for name in _SHARED}
             | {"pins": self._sampler.signature.members["pins"], "backlog": Out(1)}
         )
 
@@ -37,16 +36,8 @@ class Receiver(wiring.Component):
         m.submodules.sampler = sampler = self._sampler
         m.submodules.core = core = self._core
         connect(m, sampler.snapshots, core.snapshots)
-        connect(m, core.verdicts, flipped(self.verdicts))
-        connect(m, flipped(self.bus), core.bus)
-        m.d.comb += [
-            sampler.pins.eq(self.pins),
-            core.live.eq(self.live),
-            core.stalled.eq(sampler.stalled),
-            core.slipped.eq(sampler.slipped),
-            self.alarm.eq(core.alarm),
-            self.overrun.eq(core.overrun),
-            self.idle.eq(core.idle),
-            self.backlog.eq(sampler.snapshots.valid),
-        ]
+        forward(m, self, core, _SHARED)
+        forward(m, self, sampler, ["pins"])
+        m.d.comb += [core.stalled.eq(sampler.stalled), core.slipped.eq(sampler.slipped)]
+        m.d.comb += self.backlog.eq(sampler.snapshots.valid)
         return m

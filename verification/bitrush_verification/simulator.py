@@ -3,7 +3,6 @@
 import os
 import pickle
 import shutil
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -18,6 +17,7 @@ from xml.etree import ElementTree
 from amaranth.back import verilog as backend
 from amaranth.lib import wiring
 
+from bitrush_hdl.programs import run_program
 from bitrush_model.errors import InputError
 from bitrush_verification.compilers import WAVEFORM, SimulationError, compile_for_icarus, verilate
 
@@ -74,16 +74,7 @@ class Simulation:
                 "COCOTB_REWRITE_ASSERTION_FILES": f"{__package__}/*.py "
                 + " ".join(f"{name.replace('.', '/')}.py" for name in bench.split(",")),
             }
-            log = subprocess.run(
-                self.command,
-                cwd=folder,
-                env=os.environ | variables,
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
-                text=True,
-                errors="replace",
-            ).stdout
+            _, log = run_program(self.command, folder, **variables)
             results = folder / "results.xml"
             cases = list(ElementTree.parse(results).iter("testcase")) if results.exists() else []
         failed = [c.attrib["name"] for c in cases if {"failure", "error"} & {e.tag for e in c}]

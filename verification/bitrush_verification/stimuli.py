@@ -11,14 +11,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bitrush_hdl.parameters import CoreParameters
-from bitrush_model.adaptation import COHERENCE_BITS, GAINS, GEARS, MAX_GAIN, Adaptation, power_noise
 from bitrush_model.bank import Bank, Outcome, Verdict
-from bitrush_model.detector import Detector
-from bitrush_model.signs import Signs
-from bitrush_model.supervision import VARIANCE_SHIFT, Stage
+from bitrush_model.bank.adaptation import (
+    COHERENCE_BITS,
+    GAINS,
+    GEARS,
+    MAX_GAIN,
+    Adaptation,
+    power_noise,
+)
+from bitrush_model.bank.detector import Detector
+from bitrush_model.bank.supervision import VARIANCE_SHIFT, Stage
+from bitrush_model.bits import Signs
 
 Positive = NDArray[np.bool_]  # comparators × snapshots
-_STAGE_CHANGES = 7  # the ends in the table of `bitrush_model.supervision`, and a refusal
+_STAGE_CHANGES = 7  # the ends in the table of `bitrush_model.bank.supervision`, and a refusal
 
 
 def coin_flips(p: CoreParameters, rng: np.random.Generator, blocks: int) -> Positive:

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 from amaranth import ClockDomain, Module, ResetSignal, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.cdc import FFSynchronizer, ResetSynchronizer
-from amaranth.lib.fifo import AsyncFIFO
 from amaranth.lib.wiring import In, Out
 
+from bitrush_hdl.sampling.crossing import cross
+
 INSTANCE = "bitrush_crossing"  # a name that a constraint's wildcards find in any design
-_DEPTH = 16
 
 
 class Paths(NamedTuple):
@@ -40,9 +40,12 @@ class Crossing(wiring.Component):
     A reset of `sync` empties the queue, however short it is, and even if the stream's clock stands
     still. `tready` is low until both sides have come out of it.
 
-    With `live` high, `tready` then stays high. A beat that finds the queue full is dropped, and
-    `slipped` rises until reset. `stalled` is high while there has been no snapshot for `patience`
-    cycles of `sync`.
+    Ports:
+        axis: In, on its own clock.
+        live: In. Keep `tready` high, and drop a beat that finds the queue full.
+        snapshots: Out.
+        slipped: Out. A beat was dropped since the reset.
+        stalled: Out. There has been no snapshot for `patience` cycles of `sync`.
     """
 
     def __init__(self, comparators: int, patience: int) -> None:
@@ -62,10 +65,8 @@ class Crossing(wiring.Component):
         axis = self.axis
         m.domains.sample = sample = ClockDomain(local=True)
         m.d.comb += sample.clk.eq(axis.aclk)
-        m.submodules.queue = queue = AsyncFIFO(
-            width=self._comparators, depth=_DEPTH, w_domain="sample", r_domain="sync"
-        )
-        wiring.connect(m, queue.r_stream, wiring.flipped(self.snapshots))
+        snapshot = axis.tdata[: self._comparators]
+        queue = cross(m, "sample", snapshot, axis.tvalid & axis.tready, self, self._patience)
 
         # The reset goes to the stream's side and comes back through the queue as `r_rst`.
         resetting = Signal(init=1)
@@ -80,21 +81,9 @@ class Crossing(wiring.Component):
         )
         m.submodules.live_cdc = FFSynchronizer(live, live_there, o_domain="sample")
 
-        m.d.comb += [
-            axis.tready.eq(awake_there & ~ResetSignal("sample") & (live_there | queue.w_rdy)),
-            queue.w_en.eq(axis.tvalid & axis.tready),
-            queue.w_data.eq(axis.tdata),
-        ]
-        slipped = Signal()
-        slipped_here = Signal()
-        with m.If(queue.w_en & ~queue.w_rdy):
-            m.d.sample += slipped.eq(1)
-        m.submodules.slipped_cdc = FFSynchronizer(slipped, slipped_here)
-        m.d.comb += self.slipped.eq(slipped_here & awake)
-
-        patience = Signal(range(self._patience + 1), init=self._patience)
-        m.d.comb += self.stalled.eq(patience == 0)
-        m.d.sync += patience.eq(patience - ~self.stalled)
-        with m.If(queue.r_rdy):
-            m.d.sync += patience.eq(self._patience)
+        m.d.comb += axis.tready.eq(
+            awake_there & ~ResetSignal("sample") & (live_there | queue.w_rdy)
+        )
+        with m.If(~awake):
+            m.d.comb += self.slipped.eq(0)
         return m

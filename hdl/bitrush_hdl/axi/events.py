@@ -51,6 +51,10 @@ class Packer(wiring.Component):
     """Send each verdict as the `EVENT_WORDS` words of an `EVENT`, the lowest first.
 
     It sends a word a cycle, from registers. The verdict waits until its last word is in them.
+
+    Ports:
+        verdicts: In. From the core.
+        axis: Out. A packet for each.
     """
 
     def __init__(self, parameters: CoreParameters) -> None:

@@ -47,6 +47,10 @@ class LiteBridge(wiring.Component):
     An address outside the register map, a write to a word that is read only, and a write of part
     of a word get `SLVERR` and never reach `bus`. A write with no strobe is `OKAY` and does nothing,
     since width converters pad with those. No output depends on an input in the same cycle.
+
+    Ports:
+        axi: In. AXI4-Lite, with byte addresses.
+        bus: Out. To the core's registers.
     """
 
     def __init__(self, parameters: CoreParameters) -> None:

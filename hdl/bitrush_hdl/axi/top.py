@@ -17,10 +17,15 @@ PATIENCE = 2**16
 
 
 class AxiCore(wiring.Component):
-    """A `Core` with snapshots on `s_axis`, events on `m_axis` and registers on `s_axi`.
+    """A `Core` behind AXI ports, with the flat names by which vendors' tools recognise a bus.
 
-    Everything is on `aclk` except `s_axis`, which is on `s_axis_aclk`. `aresetn` is synchronous,
-    and resets both. The ports have the flat names by which vendors' tools recognise a bus.
+    Ports:
+        aclk, aresetn: In. The clock, and a synchronous reset of both clocks' logic.
+        s_axis_*: In. Snapshots, on `s_axis_aclk`.
+        m_axis_*: Out. Events.
+        s_axi_*: In. Registers.
+        live, alarm, learning: As in `Core`.
+        overrun: Out. A block was lost, or snapshots slipped.
     """
 
     def __init__(

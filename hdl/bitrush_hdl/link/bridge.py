@@ -15,9 +15,21 @@ from bitrush_hdl.registers import ADDRESS_BITS, WORD_BITS
 class Bridge(wiring.Component):
     """Answer each request body with a reply body.
 
-    `link` is high during an access to the link's own registers, whose addresses have one bit more
-    than `bus` carries. `opened` is high for a cycle when a session begins. A `WRITE` with the tag
-    of the request before it is the host trying again, and is answered but not carried out.
+    `collect` gathers a word, and `sort` takes it as the head, the address, the count or a word to
+    `write`. `admit` judges the head. At the request's end, `answer` makes the reply's head. After
+    each word that it has to `send`, `choose` finds the next: it has to `read` one from the bus or
+    `dequeue` one, or the reply is at its `end`.
+
+    A `WRITE` with the tag of the request before it is the host trying again, and is answered but
+    not carried out.
+
+    Ports:
+        request: In. Bodies whose checksum was right.
+        reply: Out. One body for each.
+        bus: Out. To the registers.
+        link: Out. The access is to the link's own registers, whose addresses have one more bit.
+        events: Out. Reads the event queue.
+        opened: Out. High for a cycle when a session begins.
     """
 
     def __init__(self) -> None:

@@ -26,6 +26,11 @@ class EventQueue(wiring.Component):
     It takes one every `cycles_per_verdict`, whatever the reader does. A verdict that finds no room
     is dropped but takes its number, so the reader sees a gap. Words are offered only once their
     whole record is stored, and `raised` counts a verdict only after that.
+
+    Ports:
+        verdicts: In. From the core.
+        reader: In. `seek` frees what the host has, and `words` gives what follows.
+        raised: Out. The verdicts so far, dropped ones included.
     """
 
     def __init__(self, verdict: data.Layout, depth: int) -> None:

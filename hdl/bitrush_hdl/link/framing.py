@@ -18,6 +18,10 @@ class Deframer(wiring.Component):
     Anything else is dropped, as are bytes that arrive while a body is being handed on. Every END
     byte starts afresh, so one of them ends the effect of any noise. Bytes must arrive at least
     three cycles apart.
+
+    Ports:
+        octets: In. From the line.
+        body: Out. The frame without its escapes and its checksum.
     """
 
     def __init__(self) -> None:
@@ -89,7 +93,12 @@ class Deframer(wiring.Component):
 
 
 class Framer(wiring.Component):
-    """Send END, a body, its checksum and END, with END and ESC in between escaped."""
+    """Send END, a body, its checksum and END, with END and ESC in between escaped.
+
+    Ports:
+        body: In. The bytes of a frame, and then its end.
+        octets: Out. To the line.
+    """
 
     def __init__(self) -> None:
         super().__init__({"body": In(stream.Signature(BEAT)), "octets": Out(stream.Signature(8))})

@@ -18,10 +18,10 @@ from bitrush_hdl.link.source import BuiltInSource, tone_for
 from bitrush_hdl.parameters import CoreParameters
 from bitrush_hdl.pipeline import delayed, registered
 from bitrush_hdl.registers import WORD_BITS
-from bitrush_hdl.sampler import Sampler
+from bitrush_hdl.sampling.sampler import Sampler
 from bitrush_hdl.verdicts import verdict_layout
 from bitrush_model.bank import Bank
-from bitrush_model.sampling import Sampling
+from bitrush_model.bits import Sampling
 
 # The two ends of a UART may differ by about 4% in all.
 _BAUD_TOLERANCE = 0.02
@@ -82,12 +82,16 @@ class InstrumentParameters:
 class Instrument(wiring.Component):
     """A sampler, a core and a built-in source behind a UART.
 
-    `alarm` is the core's. `clean` is high only while tests run on an unbroken stream and there is
-    no alarm. `fault` is high whenever the antennas are not being watched: no tests run, the
-    background is being learned, the sample clock has stalled, data was lost, or the built-in source
-    is on, by `test` or by the host.
-
     A new session restarts the sampler and the core, which keeps its design, at sample 0.
+
+    Ports:
+        sample_clock, comparators: In. The front end's.
+        test: In. Switch the built-in source on.
+        rx, tx: In and out. The UART.
+        alarm: Out. The core's.
+        clean: Out. Tests run on an unbroken stream, and there is no alarm.
+        fault: Out. The antennas are not being watched: no tests run, the background is being
+            learned, the sample clock has stalled, data was lost, or the built-in source is on.
     """
 
     def __init__(self, parameters: InstrumentParameters, preload: Bank | None = None) -> None:
@@ -137,15 +141,15 @@ class Instrument(wiring.Component):
         m.d.sync += core.stalled.eq(sampler.stalled & ~source.enable)
         m.d.comb += core.slipped.eq(sampler.slipped)
 
-        sound = core.judge.running & ~(core.stalled | core.overrun | core.slipped)
+        watching = core.decider.running & ~(core.stalled | core.overrun | core.slipped)
         if p.core.follows:
-            sound &= ~core.learning
+            watching &= ~core.learning
             # The background of the test source is not that of the antennas.
             m.d.sync += core.switched.eq(source.enable != delayed(m, source.enable, 1, "enabled"))
         m.d.sync += [
             self.alarm.eq(core.alarm),
-            self.clean.eq(sound & ~core.alarm),
-            self.fault.eq(~sound | source.enable),
+            self.clean.eq(watching & ~core.alarm),
+            self.fault.eq(~watching | source.enable),
         ]
 
         connect(m, core.verdicts, queue.verdicts)

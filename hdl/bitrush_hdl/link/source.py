@@ -7,9 +7,8 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from bitrush_model.adaptation import power_shift
-from bitrush_model.adaptive_design import unit_power
 from bitrush_model.bank import Bank
+from bitrush_model.bank.adaptation import power_shift, unit_power
 
 # Primitive trinomials x^n + x^k + 1, as (n, k).
 _TRINOMIALS = ((31, 13), (63, 31), (127, 63), (153, 8))
@@ -34,7 +33,7 @@ def tone_for(bank: Bank | None) -> Tone:
         return Tone(0, _BLIND_SPACING)
     offset = int(bank.offsets[bank.directions // 2])
     if bank.adaptation:
-        offset = int(bank.adaptation.offsets[max(bank.adaptation.memory, 1).bit_length() - 1])
+        offset = bank.adaptation.settled_offset
         if bank.steers:
             # One snapshot in which all antennas agree has a level of S - 1.
             power = (bank.antennas - 1) * unit_power(bank.antennas, bank.block, steers=True)
@@ -55,6 +54,11 @@ class BuiltInSource(wiring.Component):
     """While `enable` is set, make a snapshot every `period` cycles.
 
     They are noise for 2^`phase_bits` snapshots, then as long again noise with the tone, and so on.
+
+    Ports:
+        enable: In.
+        pattern, spacing: In. Those of a `Tone`.
+        snapshots: Out.
     """
 
     def __init__(self, comparators: int, period: int, phase_bits: int) -> None:

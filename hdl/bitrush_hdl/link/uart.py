@@ -19,6 +19,10 @@ class Receiver(wiring.Component):
     """Offer each byte for one cycle, in the middle of its stop bit.
 
     A glitch shorter than half a bit and a byte without its stop bit give nothing.
+
+    Ports:
+        line: In. On any clock.
+        octets: Out.
     """
 
     def __init__(self, cycles_per_bit: int) -> None:
@@ -54,7 +58,12 @@ class Receiver(wiring.Component):
 
 
 class Transmitter(wiring.Component):
-    """Send bytes, with one idle cycle after each stop bit."""
+    """Send bytes, with one idle cycle after each stop bit.
+
+    Ports:
+        octets: In.
+        line: Out. High while idle.
+    """
 
     def __init__(self, cycles_per_bit: int) -> None:
         self._cycles = _checked(cycles_per_bit)

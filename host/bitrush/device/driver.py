@@ -17,16 +17,15 @@ from bitrush_hdl.link.source import Tone
 from bitrush_hdl.registers import ACTIVE, WORD_BITS, Command, Register, Status
 from bitrush_hdl.verdicts import Started, verdict_from, verdict_layout
 from bitrush_model.bank import Bank, Verdict
+from bitrush_model.bits import Frames, Sampling
 from bitrush_model.errors import InputError
-from bitrush_model.frames import Frames
-from bitrush_model.sampling import Sampling
 
 # More than the longest block can last.
 _COMMIT_POLLS = 10_000
 
 
 @dataclass(frozen=True)
-class News:
+class PollReply:
     """The answer to a poll. Its counters run from the start of the session, and wrap."""
 
     raised: int  # verdicts, as counted before `verdicts` were read
@@ -101,7 +100,7 @@ class Device:
         pattern = [(tone.pattern >> low) % 2**WORD_BITS for low in places]
         self._link.write(LinkRegister.SOURCE, [on, tone.spacing, *pattern])
 
-    def poll(self, verdicts: bool = True) -> News:
+    def poll(self, verdicts: bool = True) -> PollReply:
         """The board's state and its next verdicts. It frees those of the poll before."""
         most = max(self._link.words // self._record, 1) * self._record if verdicts else 0
         reply = self._link.poll(self._cursor, most)
@@ -112,7 +111,7 @@ class Device:
         records = (words[at : at + self._record] for at in range(0, len(words), self._record))
         polled = dict(zip(POLLED, reply, strict=False))
         incidents = INCIDENTS.from_bits(polled[LinkRegister.INCIDENTS] % 2**INCIDENTS.size)
-        return News(
+        return PollReply(
             polled[LinkRegister.RAISED],
             incidents["stalls"],
             incidents["source_starts"],

@@ -8,23 +8,21 @@ from contextlib import suppress
 import numpy as np
 
 from bitrush.device.driver import Device
+from bitrush.device.instrument_health import InstrumentHealth
 from bitrush.device.link import BoardReset
-from bitrush.device.narrator import Narrator
 from bitrush.device.port import LinkDown, Port
-from bitrush.units import show_time
+from bitrush.support import show_time
 from bitrush_hdl.link.source import tone_for
 from bitrush_hdl.parameters import CoreParameters
 from bitrush_hdl.registers import Command, Status
 from bitrush_hdl.verdicts import Started
 from bitrush_model.bank import Verdict
+from bitrush_model.bits import FRAME, RATE_TOLERANCE, Frames, Signs
 from bitrush_model.design import Design
-from bitrush_model.designer import reblock
+from bitrush_model.design.modes import reblock
+from bitrush_model.detection.interpreter import interpreter_for
 from bitrush_model.errors import InputError, InputWarning
 from bitrush_model.events import Alarm, Clear, Event, Health, Summary, Timebase
-from bitrush_model.frames import FRAME, Frames
-from bitrush_model.interpreter import interpreter_for
-from bitrush_model.sampling import RATE_TOLERANCE
-from bitrush_model.signs import Signs
 
 _POLL_S = 2e-3
 _RETRY_S = 0.25
@@ -110,7 +108,7 @@ class Session:
             _warm_up(design)
         self._attach(None)
 
-    def _attach(self, after: Narrator | None) -> None:
+    def _attach(self, after: InstrumentHealth | None) -> None:
         """Set the board up. After a reset, its time goes on from where the host's clock has got."""
         device = Device(self._port)
         self._design = design = _fitted(self._design, device)
@@ -131,13 +129,15 @@ class Session:
         timebase = Timebase(rate_hz, decimation, first_sample)
         self._device: Device = device
         self._heard_s: float = now_s
-        self._narrator = Narrator(device.core.block, timebase, now_s, self._bank is not None)
+        self._instrument = InstrumentHealth(
+            device.core.block, timebase, now_s, self._bank is not None
+        )
         self._interpreter = interpreter_for(design, timebase)
         self._block_s = device.core.block * decimation / rate_hz
         self._capturing, self._frame_began_s = False, now_s
 
     def _samples(self) -> int:
-        snapshots = self._narrator.blocks * self._device.core.block
+        snapshots = self._instrument.blocks * self._device.core.block
         return self._earlier_samples + snapshots * self._device.sampling.decimation
 
     @property
@@ -195,7 +195,7 @@ class Session:
                 return
             self._device.command(Command.CAPTURE)
             self._capturing = True
-        stalled = self._narrator.stalled
+        stalled = self._instrument.stalled
         self._port.wait(_POLL_S if stalled else min(most, 1) * self._block_s)
         self._frame_began_s = self._port.now_s()
 
@@ -203,31 +203,31 @@ class Session:
         if self._capturing and (frame := self._device.frame()) is not None:
             self._capturing = False
             if self._design.bank.adaptation:
-                self._gaps += self._narrator.gaps(frame)
+                self._gaps += self._instrument.gaps(frame)
             self._interpreter.count(frame)
 
     def _collect(self) -> Iterator[Event]:
         """Verdicts and the counts' events, in time order. A flood is cut at one queue's worth."""
         room = self._device.queue_length
         while True:
-            news = self._device.poll(verdicts=self._bank is not None)
+            reply = self._device.poll(verdicts=self._bank is not None)
             self._heard_s = self._port.now_s()
-            for report in self._narrator.tell(news, self._heard_s):
+            for report in self._instrument.tell(reply, self._heard_s):
                 yield from self._interpret(report)
-            room -= len(news.verdicts)
-            if news.drained or room < 0:
+            room -= len(reply.verdicts)
+            if reply.drained or room < 0:
                 break
-        if news.drained:
+        if reply.drained:
             # The verdict of the latest block may still be on its way.
-            decided = (self._narrator.blocks - 1) * self._device.core.block
+            decided = (self._instrument.blocks - 1) * self._device.core.block
             yield from self._interpreter.tell([], decided)
         while self._gaps:
             yield from self._interpret(self._gaps.pop(0))
-        if Status.OVERRUN in news.status:
+        if Status.OVERRUN in reply.status:
             self._device.command(Command.CLEAR_OVERRUN)
 
     def _interpret(self, report: Health | Verdict | Started) -> Iterator[Event]:
-        timebase, block = self._narrator.timebase, self._device.core.block
+        timebase, block = self._instrument.timebase, self._device.core.block
         if isinstance(report, Verdict):
             yield from self._interpreter.tell([report], report.blocks * block)
         elif isinstance(report, Health):
@@ -245,15 +245,15 @@ class Session:
         self, error: InputError, going: Callable[[], bool]
     ) -> Generator[Event, None, bool]:
         """Wait for the board to come back, and return whether it did."""
-        narrator, heard_s = self._narrator, self._heard_s
+        instrument, heard_s = self._instrument, self._heard_s
         reset = isinstance(error, BoardReset)
         yield from self._interpreter.flush(math.inf)
         if not reset:
-            yield narrator.health("link_lost", f"{str(error)[0].lower()}{str(error)[1:]}")
+            yield instrument.health("link_lost", f"{str(error)[0].lower()}{str(error)[1:]}")
         while True:
             try:
                 if reset:
-                    self._attach(narrator)
+                    self._attach(instrument)
                 else:
                     self._device.poll(verdicts=False)
                 break
@@ -269,7 +269,7 @@ class Session:
         gap = show_time(self._port.now_s() - heard_s)
         if reset:
             detail = f"the design is loaded again; about {gap} and any events in it were missed"
-            yield self._narrator.health("board_reset", detail)
+            yield self._instrument.health("board_reset", detail)
         else:
-            yield narrator.health("recovered", f"the link is back after {gap}; the board ran on")
+            yield instrument.health("recovered", f"the link is back after {gap}; the board ran on")
         return True

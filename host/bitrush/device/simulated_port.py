@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from bitrush_model.signs import Signs
+from bitrush_model.bits import Signs
 from bitrush_verification.board import SimulatedBoard
 
 

@@ -9,7 +9,7 @@ from bitrush_hdl.axi.top import PATIENCE
 from bitrush_hdl.parameters import CoreParameters
 from bitrush_model.bank import BLOCKS, Bank
 from bitrush_model.design import Design
-from bitrush_model.designer import reblock
+from bitrush_model.design.modes import reblock
 from bitrush_model.errors import InputError
 
 USUAL_CLOCK_HZ = 100e6

@@ -13,8 +13,8 @@ from bitrush_hdl.link.source import tone_for
 from bitrush_hdl.registers import WORD_BITS
 from bitrush_hdl.verdicts import Started
 from bitrush_model.bank import Bank, Verdict
-from bitrush_model.detector import Detector
-from bitrush_model.signs import Signs
+from bitrush_model.bank.detector import Detector
+from bitrush_model.bits import Signs
 from bitrush_verification.stimuli import Positive
 
 _POOL, _CHOSEN = 4096, 256

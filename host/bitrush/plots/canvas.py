@@ -6,7 +6,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from bitrush.output import PathLike, whole_file
+from bitrush.support import PathLike, whole_file
 from bitrush_model.errors import InputError
 
 # For H0 and H1, from Okabe and Ito's palette, which colour-blind readers can tell apart.

@@ -1,6 +1,7 @@
 """A run of a detector: its statistic over time, and its events."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,13 +9,21 @@ from matplotlib.figure import Figure
 
 from bitrush.plots.canvas import COLOURS
 from bitrush.recordings import Recording
+from bitrush_model.bank.trace import Trace
 from bitrush_model.design import Design
 from bitrush_model.events import Alarm, Clear, Decision, Event, Health, Summary, Undecided
-from bitrush_model.grid import Aperture
-from bitrush_model.trace import Trace
+from bitrush_model.scenario.direction_grid import Aperture
 
 # More labels than this would cover each other.
 _LABELS = 8
+
+
+class _Run(NamedTuple):
+    recording: Recording
+    design: Design
+    trace: Trace
+    times_ms: np.ndarray  # of the trace's rows
+    events: Sequence[Event]
 
 
 def draw_detection(
@@ -30,34 +39,20 @@ def draw_detection(
     start_ms = 1e3 * recording.first_sample / recording.sample_rate_hz
     end_ms = start_ms + 1e3 * summary.samples / recording.sample_rate_hz
     if design is None or not len(trace.ends):
-        axes = [figure.subplots()]
-        _draw_antennas(axes[0], recording, events, end_ms)
+        _draw_antennas(figure.subplots(), recording, events, end_ms)
     else:
         times_ms = start_ms + 1e3 * trace.ends * design.bank.block / design.scenario.sample_rate_hz
-        if design.bank.steers and not any(
-            getattr(e, "antennas", None) or isinstance(e, Health) for e in events
-        ):
-            axes = [figure.subplots()]
-            _draw_largest(axes[0], design, trace, times_ms)
-        elif design.bank.steers:
-            axes = list(figure.subplots(2, sharex=True, height_ratios=[1, 2]))
-            _draw_largest(axes[0], design, trace, times_ms)
-            _draw_antennas(axes[1], recording, events, end_ms)
-        elif design.bank.scans:
-            axes = list(figure.subplots(2, sharex=True, height_ratios=[1, 2]))
-            _draw_scan(axes[0], axes[1], design, trace, times_ms, events)
-        else:
-            axes = [figure.subplots()]
-            _draw_test(axes[0], design, trace, times_ms, events)
+        draw = {"test": _draw_test, "scan": _draw_scan, "blind": _draw_blind}[design.bank.mode]
+        draw(figure, _Run(recording, design, trace, times_ms, events))
+    axes = [ax for ax in figure.axes if ax.get_label() != "<colorbar>"]
     _mark_incidents(axes[0], events, end_ms)
     axes[-1].set(xlabel="Time (ms)", xlim=(start_ms, end_ms))
     if any(ax.get_legend_handles_labels()[0] for ax in axes):
         figure.legend(loc="outside upper center", ncols=5, frameon=False)
 
 
-def _draw_test(
-    ax: Axes, design: Design, trace: Trace, times_ms: np.ndarray, events: Sequence[Event]
-) -> None:
+def _draw_test(figure: Figure, run: _Run) -> None:
+    ax, (_, design, trace, times_ms, events) = figure.subplots(), run
     least, greatest = trace.least[:, 0] / design.scale, trace.greatest[:, 0] / design.scale
     ax.plot(times_ms.repeat(2), np.column_stack([least, greatest]).ravel(), color="0.2", lw=0.8)
     levels = design.bank.lower / design.scale, design.bank.upper / design.scale
@@ -73,8 +68,18 @@ def _draw_test(
     ax.set(ylabel="Log-likelihood ratio", ylim=1.25 * np.array(levels))
 
 
-def _draw_largest(ax: Axes, design: Design, trace: Trace, times_ms: np.ndarray) -> np.ndarray:
+def _draw_blind(figure: Figure, run: _Run) -> None:
+    if any(getattr(e, "antennas", None) or isinstance(e, Health) for e in run.events):
+        top, bottom = figure.subplots(2, sharex=True, height_ratios=[1, 2])
+        _draw_antennas(bottom, run.recording, run.events, run.times_ms[-1])
+    else:
+        top = figure.subplots()
+    _draw_largest(top, run)
+
+
+def _draw_largest(ax: Axes, run: _Run) -> np.ndarray:
     """The largest statistic. Returns those of all directions, in nats."""
+    _, design, trace, times_ms, _ = run
     ceiling = design.bank.ceiling / design.scale
     statistics = np.clip(trace.greatest / design.scale, 0, ceiling)
     ax.plot(times_ms, statistics.max(axis=1), color="0.2", lw=0.8)
@@ -84,16 +89,11 @@ def _draw_largest(ax: Axes, design: Design, trace: Trace, times_ms: np.ndarray) 
     return statistics
 
 
-def _draw_scan(
-    top: Axes,
-    bottom: Axes,
-    design: Design,
-    trace: Trace,
-    times_ms: np.ndarray,
-    events: Sequence[Event],
-) -> None:
+def _draw_scan(figure: Figure, run: _Run) -> None:
+    _, design, _, times_ms, events = run
     assert design.bearings is not None
-    statistics = _draw_largest(top, design, trace, times_ms)
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=[1, 2])
+    statistics = _draw_largest(top, run)
     aperture = Aperture.of(design.scenario)
     angles = design.bearings[:, int(aperture.upright)]
     if aperture.rank > 1:

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bitrush.inspection import Inspection
+from bitrush.recordings.inspection import Inspection
 
 
 def draw_inspection(figure: Figure, inspection: Inspection) -> None:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bitrush.plots.canvas import COLOURS
-from bitrush_model.curves import LLR_ALPHA, Columns, halved
+from bitrush_model.evaluation.paper_curves import LLR_ALPHA, Columns, halved
 from bitrush_model.scenario import Scenario
 
 

@@ -2,5 +2,3 @@
 
 from bitrush.recordings.opening import open_recording
 from bitrush.recordings.recording import Recording
-
-__all__ = ["Recording", "open_recording"]

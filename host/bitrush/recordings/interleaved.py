@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from bitrush.recordings.byte_sources import ByteSource
 from bitrush.recordings.packing import from_rows
 from bitrush.recordings.stored import Read, warn
+from bitrush_model.bits import WORD, Signs
 from bitrush_model.errors import InputError
-from bitrush_model.signs import WORD, Signs
 
 # Bytes read at a time: few enough to be still in the cache when their signs are taken.
 _PIECE_BYTES = 1 << 19

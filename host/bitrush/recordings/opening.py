@@ -6,15 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from bitrush.output import PathLike
-from bitrush.recordings import kraken, npy, pocket_sdr, sigmf_names, tart
 from bitrush.recordings.byte_sources import STANDARD_INPUT, ByteSource, byte_source
+from bitrush.recordings.formats import kraken, npy, pocket_sdr, sigmf_names, tart
+from bitrush.recordings.formats.sigmf_reader import open_sigmf, open_sigmf_archive
 from bitrush.recordings.interleaved import Numbers, reader, run_to_end
 from bitrush.recordings.recording import Recording, pick
 from bitrush.recordings.side_by_side import side_by_side
-from bitrush.recordings.sigmf_reader import open_sigmf, open_sigmf_archive
 from bitrush.recordings.stored import Channel, Stored, channel_count
-from bitrush.units import nearest
+from bitrush.support import PathLike, nearest
 from bitrush_model.errors import InputError
 
 _CONTAINERS = ("sigmf", "tart", "kraken", "npy")
@@ -38,10 +37,17 @@ def open_recording(
     start_s: float = 0,
     duration_s: float | None = None,
 ) -> Recording:
-    """Open a recording. Several paths are the channels of one array, and `-` is standard input.
+    """Open a recording, to be streamed by `detect`, `inspect`, `learn` or `phases`.
 
-    `format`, `sample_rate_hz` and `channels` (interleaved in each file) supply what a file does
-    not say. `antennas`, `start_s` and `duration_s` pick a part of it.
+    Args:
+        paths: A file, one file for each channel of an array, or `-` for standard input.
+        format: For a file that does not say: a SigMF data type such as `ci16`, a Pocket SDR format
+            such as `RAW16`, or `sigmf`, `tart`, `kraken` or `npy`.
+        sample_rate_hz: Samples a second, for a file that does not say.
+        channels: Those that are interleaved in each file without a header.
+        antennas: The channels to use, counted from 0 and in their order. By default all.
+        start_s: Where to begin, in seconds from the first sample.
+        duration_s: In seconds. By default up to the end.
     """
     given = [Path(paths)] if isinstance(paths, str | os.PathLike) else [*map(Path, paths)]
     channel_count(len(given), "The list of recordings")

@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from bitrush_model.signs import WORD, Signs
+from bitrush_model.bits import WORD, Signs
 
 # Blocks of 64 samples that are transposed together, one in each SIMD lane.
 _TILE = 64

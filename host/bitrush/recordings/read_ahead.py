@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from bitrush_model.signs import Signs
+from bitrush_model.bits import Signs
 
 
 def read_ahead(chunks: Iterator[Signs]) -> Iterator[Signs]:

@@ -7,9 +7,8 @@ from itertools import accumulate
 import numpy as np
 
 from bitrush.recordings.stored import Gap, Stored, channel_count, warn
+from bitrush_model.bits import RATE_TOLERANCE, Signs
 from bitrush_model.errors import InputError
-from bitrush_model.sampling import RATE_TOLERANCE
-from bitrush_model.signs import Signs
 
 
 def side_by_side(parts: Sequence[Stored], name: str) -> Stored:

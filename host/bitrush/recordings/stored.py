@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from bitrush_model.bits import Signs
 from bitrush_model.errors import InputError, InputWarning
-from bitrush_model.signs import Signs
 
 MAX_CHANNELS = 256
 

@@ -7,10 +7,10 @@ from bitrush_hdl.image import design_writes
 from bitrush_hdl.parameters import CoreParameters
 from bitrush_hdl.registers import ACTIVE, Command, Status
 from bitrush_hdl.verdicts import Started
-from bitrush_model import adaptation as fixed
 from bitrush_model.bank import Bank, Outcome
-from bitrush_model.detector import Detector
-from bitrush_model.signs import Signs
+from bitrush_model.bank import adaptation as fixed
+from bitrush_model.bank.detector import Detector
+from bitrush_model.bits import Signs
 from bitrush_verification.benches.rig import SETTINGS, adaptive_scenario
 from bitrush_verification.drivers import CoreHost, pauses
 from bitrush_verification.stimuli import (

@@ -131,7 +131,7 @@ async def the_ceiling_bounds_the_wait_for_a_clear(
 ) -> None:
     weight = 2 ** (p.weight_bits - 1)
     weights = np.zeros((2, p.pairs), np.int64)
-    # Pair 0 alone counts. Folding negates its most negative weight, which must still fit.
+    # Pair 0 alone counts. Grouping negates its most negative weight, which must still fit.
     weights[:, 0] = -weight, 1
     positive = np.hstack([constant(p, 6, slice(1)), constant(p, 5)])
     step = weight * p.block

@@ -8,7 +8,7 @@ from cocotb.triggers import Timer
 
 from bitrush_hdl.registers import Command, Register, Status
 from bitrush_hdl.verdicts import Started
-from bitrush_model.signs import Signs
+from bitrush_model.bits import Signs
 from bitrush_verification.drivers import PERIOD_NS, TIMEOUT, Host, check_frame, words_of
 from bitrush_verification.receiver import PATIENCE
 from bitrush_verification.simulator import bench_settings

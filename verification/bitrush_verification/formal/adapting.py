@@ -9,12 +9,12 @@ from typing import Any
 
 from amaranth import Cat, Signal, Value
 
-from bitrush_hdl.arithmetic import whole
-from bitrush_hdl.averages import Averages
+from bitrush_hdl.adapting.arithmetic import whole
+from bitrush_hdl.adapting.averages import Averages
+from bitrush_hdl.adapting.scan_background import ScanBackground
+from bitrush_hdl.adapting.scorer import Scorer
+from bitrush_hdl.adapting.steerer import Steerer
 from bitrush_hdl.parameters import SCORING_CYCLES, SUPERVISION_CYCLES, CoreParameters
-from bitrush_hdl.scan_background import ScanBackground
-from bitrush_hdl.scorer import Scorer
-from bitrush_hdl.steerer import Steerer
 from bitrush_verification.formal.proof import Proof
 
 

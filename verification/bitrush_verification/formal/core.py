@@ -23,16 +23,16 @@ class CoreProof(Proof):
         self.schedule = schedule = find_schedule(parameters)
         self.age = age = Signal(range(schedule.cycles + 1))
         ageing = Mux((age == 0) | (age == schedule.cycles), 0, age + 1)
-        self.m.d.sync += age.eq(Mux(self.core.intake.kept, 1, ageing))
+        self.m.d.sync += age.eq(Mux(self.core.block_buffer.kept, 1, ageing))
         registers = control_registers(self, self.core)
         for when, values in schedule.values.items():
             known = [r == v for r, v in zip(registers, values, strict=True) if v is not None]
             self.lemma(f"schedule_{when}", Cat(known).all(), age == when)
-        reporting, working = self["judge.reporting"], self["working"]
+        reporting, working = self["decider.reporting"], self["working"]
         self.lemma("age", age <= schedule.cycles)
         self.lemma("working", working == (reporting | (age != 0)))
         self.lemma("reporting", age == 0, reporting)
-        self.lemma("decided", reporting, self["judge.decided"])
+        self.lemma("decided", reporting, self["decider.decided"])
 
     def handshake(self) -> None:
         verdicts = self.core.verdicts
@@ -42,21 +42,23 @@ class CoreProof(Proof):
     def overruns(self) -> None:
         """A block is either flagged and counted as lost, or correlated exactly as it came."""
         core, p = self.core, self.p
-        intake, arrives = core.intake, core.snapshots.valid & core.snapshots.ready
+        block_buffer, arrives = core.block_buffer, core.snapshots.valid & core.snapshots.ready
         position = Signal(range(p.block))
         self.m.d.sync += position.eq(position + arrives)
         ended = self.past(arrives & (position == p.block - 1))
-        self.always("block_is_kept_or_lost", intake.kept + intake.lost == ended)
-        self.always("loss_is_flagged", core.overrun, self.past(intake.lost))
-        counted = self.past((self["lost"] + intake.lost)[:32])
+        self.always("block_is_kept_or_lost", block_buffer.kept + block_buffer.lost == ended)
+        self.always("loss_is_flagged", core.overrun, self.past(block_buffer.lost))
+        counted = self.past((self["lost"] + block_buffer.lost)[:32])
         self.always("loss_is_counted", self["lost"] == counted)
         cleared = (self["command"] & Command.CLEAR_OVERRUN).any()
         self.always("flag_stays", core.overrun, self.past(core.overrun & ~cleared))
         was_live = self.latest(core.live, arrives & (core.live | (position == 0)))
-        self.always("only_live_sources_lose", was_live, intake.lost | self["intake.spoiled"])
-        self.lemma("position", self["intake.position"] == position)
-        self.lemma("ending", self["intake.ending"] == (position == p.block - 1))
-        self.lemma("spoiled", position != 0, self["intake.spoiled"])
+        self.always(
+            "only_live_sources_lose", was_live, block_buffer.lost | self["block_buffer.spoiled"]
+        )
+        self.lemma("position", self["block_buffer.position"] == position)
+        self.lemma("ending", self["block_buffer.ending"] == (position == p.block - 1))
+        self.lemma("spoiled", position != 0, self["block_buffer.spoiled"])
 
         filling = [
             self.latest(core.snapshots.payload, arrives & (position == n)) for n in range(p.block)
@@ -64,38 +66,39 @@ class CoreProof(Proof):
         # Snapshots that are stored together lie newest first.
         order = [filling[n ^ (p.gather - 1)] for n in range(p.block)]
         words = [Cat(signs[c] for signs in order) for c in range(p.comparators)]
-        kept = self.latest(Cat(words), intake.kept)
+        kept = self.latest(Cat(words), block_buffer.kept)
         reading = self.past(self["correlator.reading"] & ~self["correlator.length"])
-        for n, port in enumerate(intake.ports):
+        for n, port in enumerate(block_buffer.ports):
             wanted = kept.word_select(self.past(port.comparator), p.block)
             used = reading & ~(self.past(self["correlator.positives"]) & (n == 0))
             self.always(f"kept_block_is_intact_{n}", port.signs == wanted, used)
         self._storing(position, filling)
 
     def _storing(self, position: Value, filling: list[Value]) -> None:
-        """Where the intake holds each snapshot of the block that it is filling."""
-        p, buffer = self.p, self["intake.filling"]
+        """Where the block buffer holds each snapshot of the block that it is filling."""
+        p, buffer = self.p, self["block_buffer.filling"]
         rows = [
-            self.row("intake.plain_ram", buffer * p.comparators + c) for c in range(p.comparators)
+            self.row("block_buffer.plain_ram", buffer * p.comparators + c)
+            for c in range(p.comparators)
         ]
         for n, signs in enumerate(filling):
-            stored = (position >= (n // p.gather + 1) * p.gather) & ~self["intake.storing"]
+            stored = (position >= (n // p.gather + 1) * p.gather) & ~self["block_buffer.storing"]
             in_memory = Cat(row[n ^ (p.gather - 1)] for row in rows) == signs
-            self.lemma(f"stored_{n}", in_memory, stored & ~self["intake.spoiled"])
+            self.lemma(f"stored_{n}", in_memory, stored & ~self["block_buffer.spoiled"])
             for age in range(1, p.gather - n % p.gather):
-                recent = self[f"intake.recent_{age}"]
+                recent = self[f"block_buffer.recent_{age}"]
                 self.lemma(f"recent_{n}_{age}", recent == signs, position == n + age)
 
     def arithmetic(self) -> None:
         """Sum, step and statistic equal their values in unbounded integers."""
-        p, judge, statistics = self.p, self.core.judge, self.core.statistics
+        p, decider, statistics = self.p, self.core.decider, self.core.statistics
         now, sums, limits = statistics.standing, statistics.sums, statistics.limits
         limit = 2 ** (p.limit_bits - 1)
         in_range = abs(sums.half) <= p.swing // 2
         sound = 1
         if p.scans:
             # The bus can write a table of terms that is no grouping, and its sums have no bound.
-            self.free("weigher.sums__half")
+            self.free("weighted_sum.sums__half")
             sound = ~self.latest(1, ~in_range) & in_range
         else:
             self.always("sum_is_in_range", in_range)
@@ -108,13 +111,13 @@ class CoreProof(Proof):
         self.always("step_is_exact", now.step == 2 * half - offset, counts)
         # Had the addition wrapped, this difference would lie outside the statistic's whole range.
         before = now.statistic - now.step
-        backlog = limit + Mux(judge.cutting, p.swing + limit, 0) if p.scans else limit
+        backlog = limit + Mux(decider.cutting, p.swing + limit, 0) if p.scans else limit
         self.always("statistic_is_exact", (before >= -limit) & (before <= backlog), counts)
 
-        self.lemma("stopped", ~judge.running, self["stopped"] & ~self["abandoning"])
-        self.lemma("loaded", self["loaded"], judge.running)
-        self.lemma("fresh", judge.fresh, ~judge.running)
-        resting = (self.age <= self.schedule.first_sum) & ~judge.fresh & sound
+        self.lemma("stopped", ~decider.running, self["stopped"] & ~self["abandoning"])
+        self.lemma("loaded", self["loaded"], decider.running)
+        self.lemma("fresh", decider.fresh, ~decider.running)
+        resting = (self.age <= self.schedule.first_sum) & ~decider.fresh & sound
         for direction, (statistic, going) in enumerate(self._statistics()):
             bounded = (statistic >= -limit) & (statistic <= backlog)
             self.lemma(f"statistic_{direction}", bounded, resting & going)

@@ -1,0 +1,1 @@
+"""The parts of a core that follows its background or steers itself."""

@@ -1,0 +1,156 @@
+"""The supervisor's running means: the noise's variance, and the power of an alarm's source."""
+
+from typing import Any
+
+from amaranth import Module, Mux, Signal, Value, signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from bitrush_hdl.adapting.arithmetic import (
+    Adder,
+    Multiplier,
+    Term,
+    mean_shape,
+    rate_of,
+    saturated,
+    whole,
+)
+from bitrush_hdl.adapting.ports import ADAPTATION_PORT
+from bitrush_hdl.parameters import CoreParameters
+from bitrush_hdl.pipeline import Program
+from bitrush_hdl.registers import Adapt
+from bitrush_model.bank import supervision
+from bitrush_model.bank.adaptation import FRACTION_BITS, GAIN_BITS, GEARS, MAX_GAIN, WORD_BITS
+
+_VARIANCE_BITS = GEARS
+
+
+class Averages(wiring.Component):
+    """After a verdict, do `_measure_variance` and `_has_gone` of the model's `supervision.py`.
+
+    There is time to spare between two blocks, so one adder makes every sum and comparison, and
+    one serial multiplier every product and the shifts of the running means.
+
+    Ports:
+        start: In. The other inputs must then stand still until `done`.
+        reset, first_threshold: In. Start from that threshold, and the variance on `table`.
+        probed, gain: In. The excess that measures the variance, and its direction's gain.
+        measuring, count: In. Whether it counts, and the blocks behind the variance.
+        watched, age: In. The excess in an alarm's direction, and that alarm's age in blocks.
+        table: Out. Reads the design.
+        done: Out. `threshold` and `gone` are new.
+        threshold: Out. For the next block.
+        gone: Out. The alarm's source has dropped or faded.
+    """
+
+    def __init__(self, parameters: CoreParameters) -> None:
+        self._parameters = parameters
+        power = signed(parameters.power_bits)
+        super().__init__(
+            {
+                "start": In(1),
+                "reset": In(1),
+                "first_threshold": In(WORD_BITS - 1),
+                "measuring": In(1),
+                "count": In(GEARS),
+                "age": In(GEARS),
+                "probed": In(power),
+                "gain": In(range(MAX_GAIN + 1)),
+                "watched": In(power),
+                "table": Out(ADAPTATION_PORT),
+                "done": Out(1),
+                "threshold": Out(WORD_BITS - 1),
+                "gone": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        bits = self._parameters.power_bits
+        # A sum has at most one word and three powers.
+        multiplier = Multiplier(max(bits + 2, WORD_BITS) + 1, GEARS)
+        m.submodules.multiplier = self._multiplier = multiplier
+        self._adder = Adder(m, multiplier.operand)
+        self._span = Signal(GEARS, name="span", reset_less=True)
+        self._word = self.table.data.as_signed()
+        program = Program(m, self.start, self.table)
+        self._measure_variance(m, program)
+        self._watch_source(m, program)
+        self._adder.finish()
+        m.d.comb += self.done.eq(program.now)
+        return m
+
+    def _multiply(self, m: Module, program: Program, factor: Value) -> Value:
+        """The latest sum times `factor`. The program goes on to the cycle that has the product."""
+        multiplier = self._multiplier
+        with m.If(program.now):
+            m.d.comb += [multiplier.start.eq(1), multiplier.factor.eq(factor)]
+        program.wait(multiplier.done)
+        return multiplier.product
+
+    def _measure_variance(self, m: Module, program: Program) -> None:
+        word, add = self._word, self._adder.sum
+        before = Signal.like(self.probed, name="before", reset_less=True)
+        variance = Signal(_VARIANCE_BITS + FRACTION_BITS, reset_less=True)
+        mean, given = variance[FRACTION_BITS:], word[:_VARIANCE_BITS]
+        usual = Signal(_VARIANCE_BITS, reset_less=True)  # the mean, or the least that is believed
+        sample = Signal(_VARIANCE_BITS, reset_less=True)
+        fell = Signal(reset_less=True)
+
+        difference = add(program, Term(self.probed), Term(before, 1))
+        with m.If(program.now):
+            m.d.sync += [fell.eq(difference[-1]), self._span.eq(self.count)]
+        add(program, Term(self.probed, fell), Term(before, ~fell))
+        for factor in self.gain << supervision.VARIANCE_SHIFT - GAIN_BITS, sample:
+            product = self._multiply(m, program, factor) >> supervision.VARIANCE_SHIFT
+            with m.If(program.now):
+                m.d.sync += [sample.eq(saturated(product, len(sample))), before.eq(self.probed)]
+            program.step()
+        with m.If(program.now & (sample >> supervision.OUTLIER_SHIFT >= usual)):
+            m.d.sync += sample.eq(usual << supervision.OUTLIER_SHIFT)
+        add(program, Term(sample), Term(mean, 1))
+        change = self._multiply(m, program, rate_of(self._span))
+        with m.If(program.now & self.measuring):
+            m.d.sync += variance.eq(variance + change)
+
+        spare = add(program, Term(mean), Term(word, 1, Adapt.LEAST_VARIANCE))
+        with program.ask(Adapt.LEAST_VARIANCE):
+            m.d.sync += usual.eq(Mux(spare[-1], given, mean))
+        add(program, Term(word, 0, Adapt.THRESHOLD_FACTOR))
+        scaled = self._multiply(m, program, usual)
+        with m.If(program.now & self.measuring):
+            m.d.sync += self.threshold.eq(saturated(scaled >> 8, len(self.threshold)))
+        with m.If(self.reset):
+            m.d.sync += [before.eq(0), variance.eq(given << FRACTION_BITS), usual.eq(given)]
+            m.d.sync += self.threshold.eq(self.first_threshold)
+
+    def _watch_source(self, m: Module, program: Program) -> None:
+        word, add = self._word, self._adder.sum
+        shape = mean_shape(self._parameters.power_bits)
+        means = [Signal(shape, name=name, reset_less=True) for name in ("slow", "fast")]
+        slow, fast = map(whole, means)
+
+        def move(mean: Value, so_far: Value) -> None:
+            add(program, Term(self.watched), Term(so_far, 1))
+            change = self._multiply(m, program, rate_of(self._span))
+            with m.If(program.now):
+                m.d.sync += mean.eq(mean + change)
+            with m.If(self.reset):
+                m.d.sync += mean.eq(0)
+
+        with m.If(program.now):
+            m.d.sync += self._span.eq(self.age)
+        move(means[0], slow)
+        to_go = add(program, Term(word, 0, Adapt.LOCK), Term(self.age, 1))
+        with program.ask(Adapt.LOCK), m.If(to_go[-1]):
+            m.d.sync += self._span.eq(word[:GEARS])
+        move(means[1], fast)
+
+        left = add(program, Term(fast), Term(word, 1, Adapt.DROP))
+        with m.If(program.now):
+            m.d.sync += self.gone.eq(left[-1])
+        ripple = slow.shift_right(supervision.RIPPLE_SHIFT)
+        left = add(program, Term(word, 0, Adapt.DROP), Term(fast), Term(ripple), Term(slow, 1))
+        with m.If(program.now):
+            m.d.sync += self.gone.eq(self.age.any() & (self.gone | left[-1]))
+        program.step()

@@ -1,0 +1,213 @@
+"""When the background is followed, held or learned again, by `bitrush_model.bank.supervision`."""
+
+from typing import Any
+
+from amaranth import Module, Mux, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from bitrush_hdl.adapting.arithmetic import gear_of
+from bitrush_hdl.adapting.averages import Averages
+from bitrush_hdl.adapting.ports import ADAPTATION_PORT, ORDERS
+from bitrush_hdl.adapting.scorer import score_port
+from bitrush_hdl.deciding.statistics import limit_port, standing_port
+from bitrush_hdl.parameters import CoreParameters
+from bitrush_hdl.pipeline import Program, share_port
+from bitrush_hdl.registers import Adapt, Limit
+from bitrush_model.bank.adaptation import GEARS, WORD_BITS
+from bitrush_model.bank.supervision import LIVE_GEAR, RISING_SHIFT, Stage
+
+
+class Supervisor(wiring.Component):
+    """Give the orders for each block, and move on from stage to stage after it.
+
+    Ports:
+        start: In. A block begins.
+        judged: In. Its verdicts have been given.
+        restart: In. A new design begins.
+        standing, score: In. Each direction in turn.
+        fresh, cutting, alarm, direction: In. The decider's.
+        limits: Out. Reads the design, only in the two cycles from `start` on.
+        table: Out. Reads the design, while no step is made.
+        orders: Out. For the block.
+        enabled: Out. The design adapts.
+        threshold: Out. It replaces the design's own.
+        holding: Out. Put off the decider's clear.
+        learning: Out. The background cannot be relied on.
+        done: Out. Follows `judged` by `SUPERVISION_CYCLES`.
+    """
+
+    def __init__(self, parameters: CoreParameters) -> None:
+        self._parameters = p = parameters
+        inputs = ("start", "restart", "judged", "fresh", "cutting", "alarm")
+        super().__init__(
+            dict.fromkeys(inputs, In(1))
+            | {
+                "direction": In(range(p.directions)),
+                "standing": In(standing_port(p)),
+                "score": In(score_port(p)),
+                "limits": Out(limit_port(p)),
+                "table": Out(ADAPTATION_PORT),
+                "orders": Out(ORDERS),
+                "enabled": Out(1),
+                "threshold": Out(WORD_BITS - 1),
+                "holding": Out(1),
+                "learning": Out(1, init=1),
+                "done": Out(1),
+            }
+        )
+        self._stage, self._follows = Signal(Stage, name="stage"), Signal(name="follows")
+        self._measuring = Signal(name="measuring")
+        self._count, self._age = Signal(GEARS, name="count"), Signal(GEARS, name="age")
+        self._hold = Signal(WORD_BITS - 1, name="hold")
+        names = ("active", "high", "full", "rising", "too_strong")
+        self._found = {name: Signal(name=name) for name in names}
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        stage, orders = self._stage, self.orders
+        m.submodules.averages = averages = Averages(self._parameters)
+        table = ADAPTATION_PORT.create(path=("own",))
+        share_port(m, self.table, [table, averages.table])
+        m.d.comb += [
+            averages.start.eq(self.judged),
+            averages.measuring.eq(self._measuring),
+            averages.count.eq(self._count),
+            averages.age.eq(self._age),
+            self.threshold.eq(averages.threshold),
+            orders.fresh.eq(self.fresh),
+            orders.locked.eq(stage == Stage.LOCKED),
+            orders.refusing.eq(stage == Stage.REFUSING),
+            orders.relearning.eq(stage == Stage.RELEARNING),
+        ]
+        m.d.sync += self.holding.eq(
+            self.enabled & (self._hold.any() | orders.locked | orders.relearning)
+        )
+        raised = self._observe(m, averages)
+        self._close(m, Program(m, averages.done, table), averages.gone, raised)
+        self._open(m, Program(m, self.start, table), averages)
+        with m.If(self.restart):
+            m.d.sync += self.learning.eq(1)
+        return m
+
+    def _open(self, m: Module, program: Program, averages: Averages) -> None:
+        """Read what the block needs of the design, and start afresh if it is the first."""
+        orders, word, found = self.orders, self.table.data, self._found
+        with m.If(program.now):
+            m.d.comb += [self.limits.read.eq(1), self.limits.row.eq(Limit.ADAPTS)]
+            with m.If(self.fresh):
+                m.d.sync += [self._stage.eq(Stage.WATCHING), self._age.eq(0), self._hold.eq(0)]
+                m.d.sync += [found["rising"].eq(0), orders.forget.eq(0)]
+        with program.ask(Adapt.KNOWN):
+            m.d.sync += self.enabled.eq(self.limits.data[0])
+            m.d.comb += [self.limits.read.eq(1), self.limits.row.eq(Limit.UPPER)]
+            with m.If(self.fresh):
+                m.d.sync += self._count.eq(word)
+        with program.ask(Adapt.VARIANCE):
+            m.d.comb += [
+                averages.reset.eq(self.fresh),
+                averages.first_threshold.eq(self.limits.data),
+            ]
+            m.d.sync += orders.gear.eq(gear_of(self._count))
+        with program.ask(Adapt.MEMORY):
+            m.d.sync += self._follows.eq(word[:GEARS].any())
+        with program.ask(Adapt.STEERING_GEAR):
+            m.d.sync += orders.recent_gear.eq(word + found["rising"])
+            watching = (self._stage == Stage.WATCHING) & ~self.cutting
+            measuring = self._follows & (watching | orders.relearning)
+            m.d.sync += self._measuring.eq(measuring)
+            m.d.sync += orders.following.eq(measuring & (orders.relearning | ~found["rising"]))
+            with m.If(self.fresh):
+                m.d.sync += self.learning.eq(self.enabled & self._follows & (self._count == 1))
+        with program.ask(Adapt.GAIN_SHIFT):
+            m.d.sync += [orders.gain_shift.eq(word), *(flag.eq(0) for flag in found.values())]
+
+    def _observe(self, m: Module, averages: Averages) -> Value:
+        """Note what the directions show. Returns whether this block has raised the alarm."""
+        p, now, score = self._parameters, self.standing, self.score
+        rising = now.statistic >= self.threshold >> RISING_SHIFT if p.steers else 0
+        shown = (now.active, now.high, now.over, rising, score.too_strong)
+        seen = now.valid & now.used
+        with m.If(seen):
+            m.d.sync += [f.eq(f | new) for f, new in zip(self._found.values(), shown, strict=True)]
+        was_alarmed = Signal()
+        with m.If(self.start):
+            m.d.sync += was_alarmed.eq(self.alarm)
+        raised = self.alarm & ~was_alarmed
+        if p.steers:
+            m.d.comb += [averages.probed.eq(score.excess), averages.watched.eq(score.excess)]
+            m.d.comb += averages.gain.eq(score.gain)
+            return raised
+
+        probe, last, watched = (
+            Signal.like(self.direction, name=n) for n in ("probe", "last", "watched")
+        )
+        with m.If(seen):
+            m.d.sync += last.eq(now.direction)
+            with m.If(now.direction == probe):
+                m.d.sync += [averages.probed.eq(score.excess), averages.gain.eq(score.gain)]
+            with m.If(now.direction == watched):
+                m.d.sync += averages.watched.eq(score.excess)
+        with m.If(self.judged):
+            m.d.sync += probe.eq(Mux(probe == last, 0, probe + 1))
+            with m.If(raised):
+                m.d.sync += watched.eq(self.direction)
+        with m.If(self.start & self.fresh):
+            m.d.sync += probe.eq(0)
+        return raised
+
+    def _close(self, m: Module, program: Program, gone: Value, raised: Value) -> None:
+        found, orders, stage = self._found, self.orders, self._stage
+        count, age, hold = self._count, self._age, self._hold
+        word, blocks = self.table.data, self.table.data[:GEARS]
+        was_full, old, stale, ready = (
+            Signal(name=n) for n in ("was_full", "old", "stale", "ready")
+        )
+        with program.ask(Adapt.STALE):
+            m.d.sync += age.eq(Mux(self.alarm, age + (age != blocks), 0))
+            m.d.sync += orders.forget.eq(was_full & ~found["high"])
+            m.d.sync += was_full.eq(found["full"] | (was_full & found["high"]))
+        with m.If(self.start & self.fresh):
+            m.d.sync += was_full.eq(0)
+        with program.ask(Adapt.HOLD):
+            m.d.sync += hold.eq(Mux(found["full"] | raised, word, hold - hold.any()))
+        with program.ask(Adapt.MEMORY), m.If(orders.following & (count != blocks)):
+            m.d.sync += count.eq(count + 1)
+        # An age meets every value on its way, so it needs no comparison by size.
+        for row, reached, test in (
+            (Adapt.LOCK, old, age == blocks),
+            (Adapt.STALE, stale, age == blocks),
+            (Adapt.READY, ready, count >= blocks),
+        ):
+            with program.ask(row):
+                m.d.sync += reached.eq(test)
+
+        def relearn() -> None:
+            m.d.sync += [stage.eq(Stage.RELEARNING), count.eq(1), self.learning.eq(self.enabled)]
+
+        with program.ask(Adapt.SETTLE):
+            with m.If(ready):
+                m.d.sync += self.learning.eq(0)
+            with m.Switch(stage):
+                with m.Case(Stage.WATCHING):
+                    with m.If(orders.following & found["too_strong"]):
+                        m.d.sync += stage.eq(Stage.REFUSING)
+                    with m.Elif(self._follows & old):
+                        m.d.sync += stage.eq(Stage.LOCKED)
+                with m.Case(Stage.LOCKED), m.If(gone | ~(found["active"] | hold.any())):
+                    m.d.sync += stage.eq(Stage.RELEASED)
+                    with m.If(hold < word):
+                        m.d.sync += hold.eq(word)
+                with m.Case(Stage.RELEASED):
+                    with m.If(~self.alarm):
+                        m.d.sync += stage.eq(Stage.WATCHING)
+                    with m.If(stale):
+                        relearn()
+                with m.Case(Stage.REFUSING), m.If(self.alarm):
+                    relearn()
+                with m.Case(Stage.RELEARNING):
+                    with m.If(ready | (found["active"] & count[LIVE_GEAR:].any())):
+                        m.d.sync += [stage.eq(Stage.WATCHING), age.eq(0)]
+                    with m.If(found["too_strong"]):
+                        relearn()
+        m.d.comb += self.done.eq(program.now)

@@ -1,0 +1,1 @@
+"""From snapshots to each block's pair counts, and frames of them."""

@@ -1,0 +1,1 @@
+"""From comparator pins to snapshots on the core's clock."""

@@ -1,0 +1,95 @@
+"""From a design to a Verilog core and the files that go with it."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+from bitrush.files.design_file import as_design, save_design
+from bitrush.ip.coefficients import coefficient_files
+from bitrush.ip.documents import documents
+from bitrush.ip.names import check_name
+from bitrush.ip.planning import plan_core
+from bitrush.ip.vectors import vectors_for
+from bitrush.support import PathLike, refuse_overwrite, require, whole_folder
+from bitrush_hdl.axi.top import AxiCore
+from bitrush_hdl.axi.verilog import portable_verilog
+from bitrush_model.design import Design
+from bitrush_model.errors import InputWarning
+from bitrush_verification.exported import lint, run_bench
+
+
+@dataclass(frozen=True)
+class Export:
+    """The files of an exported core, and its size."""
+
+    verilog: Path
+    datasheet: Path
+    design: Path  # the design that is preloaded
+    files: tuple[Path, ...]  # these three and all others
+    block: int
+    lanes: int
+    min_clock_mhz: float  # at which the core keeps up with the design's snapshots
+
+
+def export(
+    design: Design | PathLike,
+    output: PathLike,
+    *,
+    name: str = "bitrush_core",
+    clock_hz: float | None = None,
+    check: bool = False,
+) -> Export:
+    """Write a Verilog core with AXI ports and the design preloaded, and the files that go with it.
+
+    Args:
+        design: A `Design`, or the path of a design file.
+        output: The folder to write into.
+        name: Of the Verilog module, its files and its C symbols.
+        clock_hz: The core's clock in hertz. If the core cannot keep up with it, the design is
+            recalibrated for longer blocks. By default the core is sized for 100 MHz, as far as the
+            design's blocks allow.
+        check: Then lint the written files and run their bench.
+    """
+    if check:
+        require("sim", "Checking an exported core")
+    wanted, folder = as_design(design), Path(output)
+    check_name(name)
+    saved = folder / f"{name}_design.json"
+    refuse_overwrite(saved, None if isinstance(design, Design) else design)
+
+    with whole_folder(folder) as staged:
+        plan = plan_core(wanted, clock_hz)
+        core = AxiCore(plan.core, plan.bank, plan.patience)
+        vectors = vectors_for(plan.bank)
+        texts = documents(name, plan, core, vectors) | coefficient_files(plan) | vectors.files()
+        texts[".v"] += portable_verilog(core, name)
+        for ending, text in texts.items():
+            (staged / f"{name}{ending}").write_text(text, encoding="utf-8", newline="\n")
+        save_design(plan.design, staged / saved.name)
+        files = tuple(folder / path.name for path in sorted(staged.iterdir()))
+
+    cautions = {
+        f"At {plan.clock_hz / 1e6:g} MHz the core needs blocks of {plan.core.block} snapshots, not "
+        f"{wanted.bank.block}, so the design was recalibrated: see {saved}": (
+            plan.design is not wanted
+        ),
+        f"With blocks of {plan.core.block}, this core needs a clock of {plan.min_clock_mhz:g} MHz. "
+        "Give yours with --clock, and the blocks are lengthened to suit": (
+            clock_hz is None and plan.hurried
+        ),
+        "This design decides too slowly for the bench to reach a decision": len(vectors.events) < 2,
+    }
+    for caution in filter(cautions.get, cautions):
+        warnings.warn(caution, InputWarning, stacklevel=2)
+    if check:
+        lint(folder, name)
+        run_bench(folder, name)
+    return Export(
+        folder / f"{name}.v",
+        folder / f"{name}.md",
+        saved,
+        files,
+        plan.core.block,
+        plan.core.lanes,
+        plan.min_clock_mhz,
+    )

@@ -1,0 +1,76 @@
+"""`bitrush build`."""
+
+import argparse
+import json
+import sys
+from typing import TYPE_CHECKING
+
+from bitrush.cli.reports.text import table
+from bitrush.support import units
+from bitrush_boards.catalog import NAMES, find_board
+
+if TYPE_CHECKING:
+    from bitrush.api.build import Build
+
+SUMMARY = "make a board's bitstream with a design preloaded"
+EXAMPLE = (
+    "bitrush build design.json --board hx8k -o build\n"
+    "bitrush build tart.json --board ulx3s --real-if --sample-clock 16.368MHz -o build --program"
+)
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("design", metavar="DESIGN", help="a design file")
+    parser.add_argument("--board", required=True, choices=NAMES)
+    parser.add_argument("-o", "--output", metavar="DIR", required=True, help="the folder to write")
+    parser.add_argument(
+        "--sample-clock",
+        metavar="RATE",
+        type=units.hertz,
+        help="the front end's clock, a multiple of the design's snapshot rate (default: that rate)",
+    )
+    parser.add_argument(
+        "--real-if",
+        action="store_true",
+        help="one comparator for each antenna, with the carrier at a quarter of the sample clock",
+    )
+    parser.add_argument(
+        "--program", action="store_true", help="then write the flash of the connected board"
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def run(args: argparse.Namespace) -> None:
+    from bitrush.api.build import build
+
+    if sys.stderr.isatty():
+        print("Building takes a minute or two, and longer the first time.", file=sys.stderr)
+    result = build(
+        args.design,
+        args.board,
+        args.output,
+        sample_clock_hz=args.sample_clock,
+        real_if=args.real_if,
+        program=args.program,
+    )
+    print(json.dumps(result.to_dict()) if args.json else _describe(result))
+
+
+def _describe(result: "Build") -> str:
+    board = find_board(result.board)
+    figures = [
+        ("", "needed", "available"),
+        ("logic cells", result.logic_cells, result.logic_cells_available),
+        ("block RAMs", result.block_rams, result.block_rams_available),
+        ("core clock (MHz)", f"{result.clock_mhz:g}", f"{result.fmax_mhz:.1f}"),
+        ("sample clock (MHz)", f"{result.sample_clock_mhz:g}", f"{result.sample_fmax_mhz:.1f}"),
+    ]
+    lanes = f"{result.lanes} lane{'s' * (result.lanes > 1)}"
+    return "\n\n".join(
+        [
+            table([("signal", "pin"), *result.wiring.items()]),
+            table(figures),
+            f"Wrote {result.bitstream} for the {board.title}: blocks of {result.block}, {lanes}, "
+            f"timing met.\nFor the built-in test source, {board.test_hint}.",
+        ]
+    )

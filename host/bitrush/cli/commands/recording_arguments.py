@@ -1,0 +1,68 @@
+"""The arguments of every command that reads a recording."""
+
+import argparse
+import re
+from typing import TYPE_CHECKING
+
+from bitrush.support import units
+from bitrush_model.errors import InputError
+
+if TYPE_CHECKING:
+    from bitrush.recordings import Recording
+
+
+def antenna_list(text: str) -> list[int]:
+    """Numbers and inclusive ranges, such as `0-3,7`."""
+    numbers: list[int] = []
+    for item in text.split(","):
+        match = re.fullmatch(r"\s*(\d{1,4})\s*(?:-\s*(\d{1,4})\s*)?", item)
+        if not match or (first := int(match[1])) > (last := int(match[2] or first)):
+            raise InputError(f"{text!r} is not a list of antennas such as 0-3,7")
+        numbers += range(first, last + 1)
+    return numbers
+
+
+def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "recording",
+        metavar="RECORDING",
+        nargs="+",
+        help="a file, one file for each channel, or - for standard input",
+    )
+    part = parser.add_argument_group("the part to read")
+    part.add_argument(
+        "--antennas",
+        metavar="LIST",
+        type=antenna_list,
+        help="channels in the order to use them, counted from 0, such as 0-3,7",
+    )
+    time = units.seconds
+    part.add_argument("--start", metavar="TIME", type=time, default=0.0, help="such as 10ms")
+    part.add_argument("--duration", metavar="TIME", type=time, help="default: to the end")
+    facts = parser.add_argument_group("what a file does not say")
+    facts.add_argument(
+        "--format",
+        help="a SigMF data type (cf32, ci16, ci8, cu8, ri8, ci16_be, ...), a Pocket SDR format "
+        "(INT8, INT8X2, CS8, CS16, RAW8, RAW16, RAW16I, RAW32), sigmf, tart, kraken or npy",
+    )
+    facts.add_argument("--sample-rate", metavar="RATE", type=units.hertz, help="such as 2.046MHz")
+    facts.add_argument(
+        "--channels",
+        metavar="N",
+        type=units.whole_number,
+        help="channels interleaved in a file without a header (default: 1)",
+    )
+
+
+def recording_from(args: argparse.Namespace) -> "Recording":
+    from bitrush.recordings import open_recording
+
+    return open_recording(
+        args.recording,
+        format=args.format,
+        sample_rate_hz=args.sample_rate,
+        channels=args.channels,
+        antennas=args.antennas,
+        start_s=args.start,
+        duration_s=args.duration,
+    )

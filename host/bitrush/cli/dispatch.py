@@ -1,0 +1,122 @@
+"""The command line: parsing, dispatch and exit status."""
+
+import argparse
+import gc
+import os
+import re
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+from bitrush_model.errors import InputError, InputWarning
+
+COMMANDS = (
+    "demo",
+    "design",
+    "size",
+    "generate",
+    "inspect",
+    "detect",
+    "learn",
+    "phases",
+    "evaluate",
+    "figures",
+    "export",
+    "build",
+    "monitor",
+)
+BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        # argparse takes -18dB, -1e1 and -inf for unknown flags.
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf$)")
+
+    def error(self, message: str) -> NoReturn:
+        # argparse puts its own words in place of those that an argument's type raised.
+        if isinstance(cause := getattr(sys.exception(), "__context__", None), InputError):
+            message = f"{message.partition(': ')[0]}: {cause}"
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"bitrush {version('bitrush')}")
+        parser.exit()
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="bitrush",
+        description="Detect radio interference from a one-bit antenna array.",
+        epilog="Start with `bitrush demo`. `bitrush COMMAND --help` shows an example.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name in COMMANDS:
+        module = import_module(f"bitrush.cli.commands.{name}")
+        command = commands.add_parser(
+            name,
+            help=module.SUMMARY,
+            description=f"{module.SUMMARY[0].upper()}{module.SUMMARY[1:]}.",
+            epilog="example:\n  " + module.EXAMPLE.replace("\n", "\n  "),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        module.configure(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"bitrush: warning: {message}", file=sys.stderr)
+
+
+def _fail(message: str) -> int:
+    print(f"bitrush: error: {message}", file=sys.stderr)
+    return BAD_INPUT
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    # A request to terminate unwinds as Ctrl-C does, so unfinished files are removed.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", InputWarning)
+            warnings.showwarning = _show_warning
+            args = _parser().parse_args(argv)
+            status = args.run(args)
+            sys.stdout.flush()
+            return status or 0
+    except InputError as error:
+        return _fail(str(error))
+    except BrokenPipeError:
+        # Python flushes standard output once more as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return CLOSED_PIPE
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except KeyboardInterrupt:
+        print("bitrush: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def program() -> int:
+    """`main` in a process of its own."""
+    # Numba and SciPy load many long-lived objects, and collecting among them as they load and
+    # again at exit takes a quarter of a short run.
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    return status

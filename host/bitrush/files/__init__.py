@@ -1,0 +1,1 @@
+"""The other files that users keep: scenarios, designs, tables and alarms."""

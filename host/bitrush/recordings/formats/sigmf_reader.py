@@ -1,0 +1,186 @@
+"""SigMF recordings, collections and archives.
+
+The `sigmf` package writes and validates for us. It does not read here, since it maps or unpacks a
+whole dataset and converts it to floats, and only a stream of signs is needed.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime
+from itertools import pairwise
+from pathlib import Path
+
+from bitrush.recordings.byte_sources import ByteSource
+from bitrush.recordings.formats import sigmf_names as names
+from bitrush.recordings.formats.fields import Fields
+from bitrush.recordings.formats.sigmf_folders import Archive, Folder
+from bitrush.recordings.formats.sigmf_spatial import Point, geometry, own_points
+from bitrush.recordings.interleaved import Numbers, Run, reader, run_to_end
+from bitrush.recordings.side_by_side import side_by_side
+from bitrush.recordings.stored import Channel, Gap, Stored, channel_count, warn
+from bitrush.support import MAX_TEXT_BYTES, decode_text, parse_json, show_time
+from bitrush_model.errors import InputError
+
+_START, _FREQUENCY = "core:sample_start", "core:frequency"
+_INDEX, _CALIBRATION = "spatial:channel_index", "spatial:calibration"
+
+
+def open_sigmf(path: Path) -> Stored:
+    """A metadata file or a collection."""
+    return _open(Folder(), path)
+
+
+def open_sigmf_archive(path: Path) -> Stored:
+    archive = Archive(path)
+    for suffix in (names.COLLECTION, names.META):
+        found = [member for member in archive.members if member.name.endswith(suffix)]
+        if len(found) == 1:
+            return replace(_open(archive, found[0]), name=str(path))
+        if found:
+            raise InputError(
+                f"{path} holds {len(found)} recordings and no one collection that orders them; "
+                "unpack it and name those to read"
+            )
+    raise InputError(f"{path} holds no SigMF metadata")
+
+
+def _document(source: ByteSource) -> Fields:
+    text = decode_text(source.head(min(source.size or 0, MAX_TEXT_BYTES) + 1), source.name)
+    return Fields(parse_json(text, source.name), source.name, "SigMF")
+
+
+def _open(folder: Folder, path: Path) -> Stored:
+    source = folder.source(path)
+    document = _document(source)
+    if "collection" not in document.values:
+        return _recording(folder, path, [], 0)[1]
+    collection = document.child("collection")
+    streams, points = collection.array("core:streams"), geometry(collection)
+    channel_count(len(streams), source.name)
+    parts: list[tuple[int, Stored]] = []
+    for stream in streams:
+        first = sum(len(part.channels) for _, part in parts)
+        meta = names.sibling(path.parent / _stream_name(stream, source.name), names.META)
+        parts.append(_recording(folder, meta, points, first))
+    ordered = [part for _, part in sorted(parts, key=lambda part: part[0])]
+    stored = side_by_side(ordered, source.name)
+    paths = tuple(dict.fromkeys(source.paths + stored.paths))
+    return replace(stored, format="SigMF collection", paths=paths)
+
+
+def _stream_name(stream: object, collection: str) -> str:
+    """Streams are objects, or in older collections pairs of name and hash."""
+    name = stream[0] if isinstance(stream, list) and stream else None
+    name = stream.get("name") if isinstance(stream, dict) else name
+    if not isinstance(name, str) or not name or "\0" in name:
+        raise InputError(f"A stream in {collection} has no name")
+    return name
+
+
+def _recording(
+    folder: Folder, path: Path, shared_points: list[Point | None], first_channel: int
+) -> tuple[int, Stored]:
+    """The recording, after the number in the array of its first channel."""
+    meta = folder.source(path)
+    name, document = meta.name, _document(meta)
+    top = document.child("global")
+    count = channel_count(top.count("core:num_channels", 1), name)
+    datatype = top.text("core:datatype")
+    if not (coding := Numbers.named(datatype or "", count)):
+        raise InputError(f"`core:datatype` in {name} must be like ci16_le, not {datatype!r:.40}")
+    if top.values.get("core:metadata_only") is True:
+        raise InputError(f"{name} holds only metadata, and no samples")
+    dataset = top.text("core:dataset") or names.sibling(path, names.DATA).name
+    if Path(dataset).name != dataset or "\0" in dataset:
+        raise InputError(f"`core:dataset` in {name} must name a file beside it, not {dataset!r}")
+    data = folder.source(path.parent / dataset)
+
+    captures = document.children("captures") or [Fields({}, name, "capture")]
+    starts = [capture.count(_START) for capture in captures]
+    if starts != sorted(starts):
+        raise InputError(f"The captures in {name} are not in order of `{_START}`")
+    # Some writers count from the dataset's first sample and some from `core:offset`.
+    base = offset if starts[0] >= (offset := top.count("core:offset")) else 0
+    starts = [0, *(start - base for start in starts[1:])]
+    runs = _runs(data, coding, captures, starts, top.count("core:trailing_bytes"))
+    samples = None if data.size is None else sum(run.samples or 0 for run in runs)
+    ends = [
+        n.count(_START) + n.count("core:sample_count") for n in document.children("annotations")
+    ]
+    promised = max(top.count(names.SAMPLES_KEY), starts[-1], max(ends, default=0) - base)
+    if samples and samples < promised - 1:
+        warn(f"{data.name} is cut off: it holds {samples:,} of {promised:,} or more samples")
+    if any(_CALIBRATION in capture.values for capture in captures):
+        warn(f"{name} marks a calibration signal, which will look like a source")
+
+    first_channel = top.count(_INDEX, first_channel)
+    points = own_points(geometry(captures[0]) or shared_points, first_channel, count, name)
+    carriers = {capture.number(_FREQUENCY) for capture in captures} - {None}
+    carrier = carriers.pop() if len(carriers) == 1 else None
+    phase = captures[0].number("spatial:phase_offset")
+    rate = top.number("core:sample_rate")
+    return first_channel, Stored(
+        name,
+        f"SigMF {datatype}",
+        tuple(dict.fromkeys(meta.paths + data.paths)),
+        tuple(Channel(coding.real, carrier, point, phase) for point in points),
+        samples,
+        rate,
+        reader(data, coding, runs),
+        tuple(_gaps(captures, starts, rate)),
+        captures[0].text("core:datetime"),
+        document.values,
+        base,
+    )
+
+
+def _runs(
+    data: ByteSource, coding: Numbers, captures: list[Fields], starts: list[int], trailing: int
+) -> list[Run]:
+    """The stretches between the headers that a non-conforming dataset may have."""
+    runs: list[Run] = []
+    offset, first = captures[0].count("core:header_bytes"), 0
+    for capture, start in zip(captures[1:], starts[1:], strict=True):
+        if header := capture.count("core:header_bytes"):
+            end = offset + (start - first) * coding.size
+            if data.size is not None and end > data.size - trailing:
+                break
+            runs.append(Run(offset, start - first))
+            offset, first = end + header, start
+    return [*runs, run_to_end(data, coding, offset, trailing)]
+
+
+def _gaps(captures: list[Fields], starts: list[int], rate: float | None) -> Iterator[Gap]:
+    for (before, first), (after, start) in pairwise(zip(captures, starts, strict=True)):
+        skipped = _skipped(after) - _skipped(before) if "core:global_index" in after.values else 0
+        jump = _jump_s(before, after, (start - first) / rate, 1 / rate) if rate else 0
+        tuned, retuned = before.number(_FREQUENCY), after.number(_FREQUENCY)
+        if skipped:
+            yield Gap(
+                start, f"{abs(skipped):,} samples are {'missing' if skipped > 0 else 'repeated'}"
+            )
+        elif jump:
+            yield Gap(start, f"the clock jumps by {show_time(jump)}")
+        elif tuned and retuned and tuned != retuned:
+            yield Gap(start, f"retuned to {retuned / 1e6:.10g} MHz")
+
+
+def _skipped(capture: Fields) -> int:
+    return capture.count("core:global_index", capture.count(_START)) - capture.count(_START)
+
+
+def _jump_s(before: Fields, after: Fields, expected_s: float, sample_s: float) -> float:
+    """The time between two captures that their samples do not fill, if their stamps show any."""
+    first, second = before.text("core:datetime"), after.text("core:datetime")
+    if not first or not second:
+        return 0
+    try:
+        elapsed = datetime.fromisoformat(second) - datetime.fromisoformat(first)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"`core:datetime` in {after.name} must be like 2026-01-31T12:00:00Z, but one of "
+            f"{first!r:.40} and {second!r:.40} is not"
+        ) from None
+    digits = max(len(stamp.partition(".")[2].rstrip("Z")) for stamp in (first, second))
+    jump = elapsed.total_seconds() - expected_s
+    return jump if abs(jump) > sample_s + 10.0 ** -min(digits, 6) else 0

@@ -1,0 +1,84 @@
+"""The bit-exact software detector."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bitrush_model.bank.adaptive_state import Adaptive
+from bitrush_model.bank.bank import Bank, Outcome, Verdict
+from bitrush_model.bank.decision import DIRECTION, PROGRESS, decide_all
+from bitrush_model.bank.steering import square_terms
+from bitrush_model.bits import Regrouper, Signs
+from bitrush_model.bits.popcount import disagreements
+
+_FIELDS = len(Verdict._fields)
+# Numbers that one pass works on, which keeps its arrays in the cache.
+_PASS = 1 << 18
+
+
+class Detector:
+    """Run a bank over snapshots that arrive in chunks of any length."""
+
+    def __init__(self, bank: Bank) -> None:
+        self.bank = bank
+        self._regrouper = Regrouper(bank.block)
+        self._limits = tuple(map(int, (bank.lower, bank.upper, bank.cap, bank.ceiling)))
+        self._directions = np.zeros(bank.directions, DIRECTION)
+        self._progress = np.zeros(1, PROGRESS)
+        self.adaptive = Adaptive(bank) if bank.adaptation else None
+        self._terms = square_terms(bank.antennas) if bank.steers else bank.pair_groups[:2]
+        # Σ phi = block - 2·disagreements. Floats are exact at these widths, and BLAS is fast.
+        self._full_agreement = bank.block * bank.weights.sum(axis=1) - bank.offsets
+        self._weights = -2.0 * bank.pair_groups.weights.T
+        widest = max(len(self._terms[1]), bank.directions)
+        self._stride = bank.block * max(_PASS // widest // 8 * 8, 256)
+
+    @property
+    def blocks(self) -> int:
+        """Blocks decided on so far."""
+        return int(self._progress["blocks"][0])
+
+    @property
+    def learning(self) -> bool:
+        """Whether the bank is still learning its background."""
+        return self.adaptive is not None and self.adaptive.learning
+
+    def feed(
+        self, snapshots: Signs, trace: Callable[[NDArray[np.int64]], object] | None = None
+    ) -> list[Verdict]:
+        """The verdicts that these snapshots complete.
+
+        `trace` is called with blocks × directions arrays of the statistics as they were compared.
+        """
+        if snapshots.comparators != 2 * self.bank.antennas:
+            raise ValueError(
+                f"{self.bank.antennas} antennas do not give {snapshots.comparators} comparators"
+            )
+        whole = self._regrouper.feed(snapshots)
+        verdicts = []
+        for start in range(0, whole.length, self._stride):
+            part = whole.cut(start, start + self._stride)
+            sums = self._sums(part) if self.bank.steers else self.steps(part)
+            rows = np.empty((len(sums), _FIELDS), np.int64)
+            self._progress["verdicts"] = 0
+            judged = self._directions, self._progress, rows
+            if self.adaptive:
+                statistics = self.adaptive.run(sums, judged)
+            else:
+                statistics = sums.astype(np.int64, copy=False)
+                decide_all(statistics, self._limits, *judged)
+            found = rows[: self._progress["verdicts"][0]].tolist()
+            verdicts += [Verdict(Outcome(kind), *rest) for kind, *rest in found]
+            if trace is not None:
+                trace(statistics)
+        return verdicts
+
+    def steps(self, snapshots: Signs) -> NDArray[np.int64]:
+        """What each whole block adds to each statistic, as blocks × directions."""
+        steps = (self._sums(snapshots).astype(np.float64) @ self._weights).astype(np.int64)
+        steps += self._full_agreement
+        return steps
+
+    def _sums(self, snapshots: Signs) -> NDArray[np.int32]:
+        return disagreements(snapshots, self.bank.block, *self._terms)

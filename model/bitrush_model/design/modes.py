@@ -1,0 +1,39 @@
+"""From a scenario to a design, in any mode."""
+
+from dataclasses import replace
+
+from bitrush_model.design.blind import design_blind
+from bitrush_model.design.design import Design
+from bitrush_model.design.learned_site import on_site
+from bitrush_model.design.scan import design_following_scan, design_scan
+from bitrush_model.design.sequential import design_test
+from bitrush_model.errors import InputError
+from bitrush_model.physics.likelihood import require_resolved
+from bitrush_model.scenario import Background, Scenario
+
+
+def make_design(scenario: Scenario, background: Background | None = None) -> Design:
+    """The design for a scenario, with a site's learned background as H0 if one is given."""
+    if background is not None and background.antennas != scenario.sensors:
+        raise InputError(
+            f"The background is of {background.antennas} antennas, "
+            f"but sensors is {scenario.sensors}"
+        )
+    if scenario.mode == "blind":
+        return design_blind(scenario, background)
+    if scenario.follow:
+        return design_following_scan(scenario, background)
+    require_resolved(scenario.sensors, scenario.gammas[0])
+    design = design_scan(scenario) if scenario.mode == "scan" else design_test(scenario)
+    return design if background is None else on_site(design, background)
+
+
+def with_standing_limit(design: Design, limit_db: float) -> Design:
+    if not design.scenario.follow:
+        raise InputError("A standing limit needs a design that follows its background (--follow)")
+    return make_design(replace(design.scenario, standing_limit_db=limit_db), design.background)
+
+
+def reblock(design: Design, block: int) -> Design:
+    """The same scenario, calibrated for another block length."""
+    return make_design(replace(design.scenario, block=block), design.background)

@@ -1,0 +1,94 @@
+"""The design of one sequential test, for a source in a known direction."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bitrush_model.bank import Bank
+from bitrush_model.design import paper
+from bitrush_model.design.calibration import best_offset, slowness, thresholds
+from bitrush_model.design.design import Design
+from bitrush_model.design.rounding import round_test
+from bitrush_model.errors import InputError
+from bitrush_model.scenario import Scenario
+from bitrush_model.stats.distribution import Distribution
+from bitrush_model.stats.ensemble import Ensemble
+from bitrush_model.stats.threshold_crossing import walk_ending
+
+BLOCK = 32
+
+
+def cap_in_blocks(scenario: Scenario, block: int) -> int:
+    """The most whole blocks that fit into the scenario's longest test, or 0 for no cap."""
+    if scenario.max_length_s is None:
+        return 0
+    cap = math.floor(scenario.max_length_s * scenario.sample_rate_hz / block + 1e-9)
+    if cap < 1:
+        raise InputError(f"max_length is shorter than one block of {block} snapshots")
+    return cap
+
+
+def _quickest(
+    ensemble: Ensemble, printed: paper.Coefficients
+) -> tuple[NDArray, list[Distribution], float]:
+    """Real weights, their distributions and their offset.
+
+    For weak sources b points along the change in the pair means. For strong ones the two part, and
+    the change may serve better.
+    """
+    b, change = printed.b, printed.means[1] - printed.means[0]
+    alike = b @ change > 0.999 * np.linalg.norm(b) * np.linalg.norm(change)
+    options = []
+    for weights in [b] if alike else [b, change] if b @ change > 0 else [change]:
+        distributions = ensemble.distributions(weights)
+        options.append((weights, distributions, best_offset(distributions)))
+    return min(options, key=lambda option: sum(slowness(*option[1:])))
+
+
+def design_test(scenario: Scenario) -> Design:
+    block = scenario.block or BLOCK
+    cap = cap_in_blocks(scenario, block)
+    printed = paper.coefficients(scenario)
+    ensemble = Ensemble(scenario.steering(), scenario.gammas)
+    if scenario.method == "paper":
+        real, offset = printed.b, float(printed.b @ printed.mu_tilde)
+        real_distributions = ensemble.distributions(real)
+    else:
+        real, real_distributions, offset = _quickest(ensemble, printed)
+
+    weights, block_offset, scale = round_test(
+        real, offset, printed.means, scenario.weight_bits, block
+    )
+    distributions = ensemble.distributions(weights)
+    steps = [each.summed(block).less(block_offset) for each in distributions]
+    if not steps[0].mean < 0 < steps[1].mean:
+        raise InputError("The rounded weights do not tell these levels apart; raise weight_bits")
+    if scenario.method == "paper":
+        low, high = paper.wald_thresholds(scenario)
+        lower, upper = min(round(scale * low), -1), max(round(scale * high), 1)
+    else:
+        lower, upper = thresholds(steps, scenario.false_alarm, scenario.miss)
+        scale = 1 / min(distributions[0].less(block_offset / block).exponent(), 1.0)
+    bank = Bank(scenario.sensors, weights[None], np.array([block_offset]), lower, upper, block, cap)
+
+    endings = [walk_ending(step, lower, upper, cap) for step in steps]
+    ideal = paper.ideal_drifts(scenario)
+    before, after = (
+        slowness(real_distributions, offset),
+        slowness(distributions, block_offset / block),
+    )
+    expected = {
+        "false_alarm": endings[0].high,
+        "miss": endings[1].low,
+        "undecided": [ending.undecided for ending in endings],
+        "latency_s": [ending.length * block / scenario.sample_rate_hz for ending in endings],
+        "limit_s": paper.wald_latencies(scenario, ensemble.llr_drifts(real)).tolist(),
+        "ideal_s": paper.wald_latencies(scenario, ideal).tolist(),
+        "rounding_cost": [a / b - 1 if b else 0.0 for a, b in zip(after, before, strict=True)],
+    }
+    if scenario.method == "paper":
+        expected["drift"] = printed.drifts.tolist()
+        expected["efficiency"] = (printed.drifts / ideal).tolist()
+        expected["wald_latency_s"] = paper.wald_latencies(scenario, printed.drifts).tolist()
+    return Design(scenario, bank, scale, printed.b, printed.mu_tilde, expected=expected)

@@ -1,0 +1,1 @@
+"""The one path from verdicts, counts and signs to events."""

@@ -1,0 +1,1 @@
+"""Monte Carlo measurements of a design, and the paper's curves."""

@@ -1,0 +1,138 @@
+"""Measure a test-mode design: error rates, latency, and outcomes away from its two hypotheses."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bitrush_model.bank import Outcome
+from bitrush_model.design import Design
+from bitrush_model.evaluation.trials import (
+    Experiment,
+    Tests,
+    Trials,
+    count_interval,
+    level_that_errs,
+    shares,
+    weighted_rate,
+)
+from bitrush_model.physics.geometry import covariance
+from bitrush_model.physics.sign_moments import pair_means
+from bitrush_model.scenario import amplitude
+from bitrush_model.simulation.signals import Source
+
+# Comparator samples for each hypothesis, and for each row of the sweep.
+_BUDGET, _ROW_BUDGET = 6e8, 2e7
+# Below this many effective tests, a weighted mean is too skewed for a normal interval.
+_TRUSTED = 20
+
+
+def _samples_per_test(design: Design, source: Source) -> float:
+    """A rough figure to plan with: the time to drift to a threshold or to wander to one."""
+    scenario, bank = design.scenario, design.bank
+    steering = scenario.steering(source.angle_deg, source.elevation_deg)
+    weights = bank.weights[0].astype(np.float64)
+    mean = weights @ pair_means(covariance(steering, amplitude(source.snr_db)))
+    drift = mean - bank.offsets[0] / bank.block
+    pace = max(drift / bank.upper, drift / bank.lower, weights @ weights / -bank.lower / bank.upper)
+    return 2 * scenario.sensors * (min(1 / pace, bank.cap * bank.block or math.inf) + bank.block)
+
+
+def _run(
+    design: Design,
+    trials: Trials,
+    simulated: Source,
+    wanted: Source | None,
+    count: Callable[[float], int],
+) -> Tests:
+    """`count` says how many tests to run, given the effort of one in comparator samples."""
+    experiment = Experiment(design.scenario, design.bank, simulated, wanted)
+    each = _samples_per_test(design, simulated) * experiment.effort
+    parts = shares(count(each), each)
+    return Tests.joined(trials.run([partial(experiment.run, part) for part in parts]))
+
+
+def _error_rate(asked: float, weighted: Tests, plain: Tests, wrong: Outcome) -> dict[str, Any]:
+    rate, error, effective = weighted_rate(weighted, wrong)
+    errors, tests = int((plain.outcomes == wrong).sum()), len(plain.outcomes)
+    return {
+        "asked": asked,
+        "rate": rate,
+        "interval": [max(rate - 1.96 * error, 0), rate + 1.96 * error],
+        "reliable": effective >= _TRUSTED,
+        "counted": {
+            "errors": errors,
+            "tests": tests,
+            "interval": [min(bound / tests, 1) for bound in count_interval(errors)],
+        },
+    }
+
+
+def _latency(design: Design, tests: Tests) -> dict[str, Any]:
+    times = tests.snapshots / design.scenario.sample_rate_hz
+    error = 1.96 * times.std(ddof=1) / math.sqrt(len(times))
+    return {
+        "tests": len(times),
+        "mean_s": float(times.mean()),
+        "interval_s": [float(times.mean() - error), float(times.mean() + error)],
+        "p99_s": float(np.quantile(times, 0.99)),
+        "undecided": float((tests.outcomes == Outcome.UNDECIDED).mean()),
+    }
+
+
+def _sweep_row(design: Design, trials: Trials, source: Source) -> dict[str, Any]:
+    tests = _run(
+        design, trials, source, None, lambda each: int(np.clip(_ROW_BUDGET / each, 10, 400))
+    )
+    count = len(tests.outcomes)
+    h0, h1, undecided = (np.bincount(tests.outcomes, minlength=3) / count).tolist()
+    return {
+        "snr_db": source.snr_db if math.isfinite(source.snr_db) else None,
+        "angle_deg": source.angle_deg,
+        "tests": count,
+        "h0": h0,
+        "h1": h1,
+        "undecided": undecided,
+        "mean_s": float(tests.snapshots.mean() / design.scenario.sample_rate_hz),
+    }
+
+
+def _sweep_sources(design: Design) -> list[Source]:
+    scenario = design.scenario
+    angle, top = scenario.angle_deg, scenario.snr1_db
+    gap = min(top - scenario.snr0_db, 9)
+    levels = [-math.inf, *(top - gap * share for share in (1, 2 / 3, 1 / 3, 1 / 6, 0))]
+    angles = [(angle + turn + 180) % 360 - 180 for turn in (-55, -15, -4, -2, 2, 4, 7, 15)]
+    return [Source(round(level, 2), angle) for level in (*levels, top + 6, top + 20)] + [
+        Source(level, other) for level in (top, top + 20) for other in angles
+    ]
+
+
+def evaluate_test(
+    design: Design, trials: Trials, tests: int | None = None, sweep: bool = True
+) -> dict[str, Any]:
+    """Tests under one hypothesis give its latency and, weighted, the other's error rate."""
+    scenario, bank = design.scenario, design.bank
+    sources = [Source(scenario.snr0_db), Source(scenario.snr1_db)]
+
+    def count(each: float) -> int:
+        return tests or int(np.clip(_BUDGET / each, 200, 20_000))
+
+    plain, weighted = [], []
+    for source, other, outcome in zip(
+        sources, sources[::-1], (Outcome.H0, Outcome.H1), strict=True
+    ):
+        erring = level_that_errs(scenario, bank, source, outcome)
+        weighted.append(_run(design, trials, erring, other, count))
+        plain.append(
+            weighted[-1] if erring is source else _run(design, trials, source, None, count)
+        )
+    return {
+        "false_alarm": _error_rate(scenario.false_alarm, weighted[1], plain[0], Outcome.H1),
+        "miss": _error_rate(scenario.miss, weighted[0], plain[1], Outcome.H0),
+        "latency": [_latency(design, part) for part in plain],
+        "limit_s": design.expected.get("limit_s"),
+        "sweep": [_sweep_row(design, trials, source) for source in _sweep_sources(design) if sweep],
+    }

@@ -1,0 +1,1 @@
+"""Faulty channels: finding them, and keeping them from a detector."""

@@ -1,0 +1,168 @@
+"""Faulty channels, from frames alone: which antennas to leave out, and what to tell the user."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from bitrush_model.bits import FRAME, Frames, Signs
+from bitrush_model.bits.frames import frames_of
+from bitrush_model.events import Health, Timebase
+from bitrush_model.health import fault_checks
+from bitrush_model.scenario import Background
+
+_RECOVERED = fault_checks.STUCK + 1
+_KINDS = {
+    fault_checks.GLITCH: ("glitch", "its mean jumped by {:.2f}"),
+    fault_checks.DEAD: ("dead", "it has lost the correlations that it had with the others"),
+    fault_checks.BIASED: ("biased", "a comparator's mean is {:.2f} off zero"),
+    fault_checks.DUPLICATED: ("duplicated", "it gives the same bits as another antenna"),
+    fault_checks.STUCK: ("stuck", "a comparator does not move"),
+    _RECOVERED: ("recovered", "it is in use again"),
+}
+# Snapshots without symptoms that end an episode, so that a fault that flickers is told once.
+_REST = 4 * FRAME
+# Snapshots after which a jump or a motionless array is taken to last: 5 ms, longer than a glitch.
+_PATIENCE = 20 * FRAME
+# In a frame of fewer snapshots, noise alone moves a mean about as far as a glitch does.
+_SHORTEST = 64
+_EMPTY = np.zeros((0, 0), np.complex128)
+
+
+@njit(cache=True, nogil=True)
+def _examine(
+    counts: tuple[NDArray, NDArray, NDArray, NDArray],
+    state: tuple[NDArray, NDArray, NDArray, NDArray],
+    out: NDArray,
+    reports: NDArray,
+    values: NDArray,
+) -> None:
+    lengths, agreements, positives, coherence = counts
+    channels, noise, standing, suspected = state
+    antennas = len(channels)
+    scratch, before = np.empty((3, antennas)), channels.copy()
+    for frame, length in enumerate(lengths):
+        if length < _SHORTEST:
+            for a in range(antennas):
+                out[frame, a] = channels[a]["fault"] != fault_checks.NONE
+            continue
+        for a, channel in enumerate(channels):
+            before[a]["mean"], before[a]["length"] = channel["mean"], channel["length"]
+            ones = complex(positives[frame, a], positives[frame, antennas + a])
+            channel["mean"], channel["length"] = ones * (2 / length) - (1 + 1j), length
+            channel["symptom"] = fault_checks.NONE
+
+        fault_checks.find_stuck(channels)
+        fault_checks.find_duplicates(channels, agreements[frame], coherence[frame])
+        if len(standing):
+            fault_checks.find_dead(channels, coherence[frame], standing, scratch)
+            fault_checks.confirm_dead(channels, coherence[frame], standing, suspected)
+        if before[0]["length"]:
+            fault_checks.track_noise(channels, before, noise, scratch)
+            for share in (0.0, 1.0):
+                fault_checks.find_jumps(channels, before, share, max(noise[0], 1.0), scratch)
+        fault_checks.find_bias(channels, float(_PATIENCE), max(noise[0], 1.0), scratch)
+
+        for a, channel in enumerate(channels):
+            if channel["symptom"] > channel["fault"]:
+                channel["fault"] = reports[frame, a] = channel["symptom"]
+                values[frame, a] = channel["value"]
+            # A fault may reach into the frame after its last symptom, however long that frame is.
+            elif not channel["symptom"] and channel["fault"] and channel["recovering"] >= _REST:
+                reports[frame, a] = _RECOVERED * (channel["fault"] != fault_checks.GLITCH)
+                channel["fault"] = fault_checks.NONE
+            channel["recovering"] = 0 if channel["symptom"] else channel["recovering"] + length
+            out[frame, a] = channel["fault"] != fault_checks.NONE or channel["suspect"] > 0
+
+
+class Checked(NamedTuple):
+    """A batch of frames and what was found in it."""
+
+    frames: Frames
+    coherence: NDArray[np.complex128]  # `Frames.coherence` around the background's bias
+    faulty: NDArray[np.bool_]  # frames × antennas, true for those to leave out
+    events: list[Health]
+
+
+class HealthMonitor:
+    """Watch the channels of an array, in frames that arrive any number at a time.
+
+    A dead antenna gives noise like any other, so only a `background` can reveal it.
+    """
+
+    def __init__(
+        self, antennas: int, timebase: Timebase, background: Background | None = None
+    ) -> None:
+        self._timebase = timebase
+        self._background = known = background or Background.white(antennas)
+        self._channels = np.zeros(antennas, fault_checks.CHANNEL)
+        self._channels["baseline"] = known.bias[:antennas] + 1j * known.bias[antennas:]
+        # A weight of 4 says no more than that a mean is of the order of 1/2.
+        self._channels["weight"] = 4
+        if background is not None:
+            self._channels["weight"][known.used] = min(known.snapshots, fault_checks.MEMORY)
+        self._noise = np.zeros(2)
+        self._suspected = np.zeros((antennas, antennas), np.complex128)
+        self._motionless = 0
+        self.expect(known.coherence, known.snapshots)
+
+    def expect(self, coherence: NDArray[np.complex128], snapshots: float) -> None:
+        """Judge dead antennas by these standing correlations, learned from that many snapshots."""
+        scale = np.full((len(coherence), 1), self._background.inflation**-0.5)
+        rows = scale * (coherence - np.diag(coherence.diagonal()))
+        clear = (abs(rows) ** 2).sum(axis=1) > 10 * len(rows) / snapshots
+        judged = 2 * clear.sum() > len(rows) > 2
+        self._standing = np.hstack([rows * clear[:, None], scale]) if judged else _EMPTY
+        self._channels["suspect"] &= judged & clear
+
+    def feed(self, frames: Frames) -> list[Health]:
+        """The events that these frames raise."""
+        return [event for batch in frames.batches() for event in self.check(batch).events]
+
+    def check(self, batch: Frames) -> Checked:
+        """Examine one of `Frames.batches`."""
+        if batch.antennas != len(self._channels):
+            raise ValueError(f"Frames of {batch.antennas} antennas, not {len(self._channels)}")
+        coherence = batch.coherence(self._background.bias)
+        shape = (len(batch), batch.antennas)
+        out, reports, values = np.zeros(shape, np.bool_), np.zeros(shape, np.int8), np.empty(shape)
+        counts = (*batch.counts, coherence)
+        state = (self._channels, self._noise, self._standing, self._suspected)
+        _examine(counts, state, out, reports, values)
+        events = self._silence(batch)
+        for frame, antenna in np.argwhere(reports).tolist():
+            kind, detail = _KINDS[reports[frame, antenna]]
+            if kind == "duplicated" and values[frame, antenna] == antenna:
+                detail = "its I and Q give the same bits"
+            moment = self._timebase.at(int(batch.ends[frame]))
+            events.append(Health(*moment, antenna, kind, detail.format(values[frame, antenna])))
+        events.sort(key=lambda event: event.sample)
+        return Checked(batch, coherence, out | ~self._background.used, events)
+
+    def _silence(self, batch: Frames) -> list[Health]:
+        """With no antenna left to compare with, the fault is the whole instrument's."""
+        lengths = batch.lengths[:, None]
+        still = ((batch.positives == 0) | (batch.positives == lengths)).all(axis=1)
+        if not still.any():
+            self._motionless = 0
+            return []
+        events = []
+        for frame, length in enumerate(batch.lengths.tolist()):
+            before, self._motionless = self._motionless, (self._motionless + length) * still[frame]
+            if before < _PATIENCE <= self._motionless:
+                detail = "no comparator moves: the front end is off, or a carrier saturates it"
+                moment = self._timebase.at(int(batch.ends[frame]))
+                events.append(Health(*moment, None, "stuck", detail))
+        return events
+
+
+def health_events(
+    snapshots: Iterable[Signs], timebase: Timebase, background: Background | None = None
+) -> Iterator[Health]:
+    """The health events of a whole stream."""
+    monitor = None
+    for frames in frames_of(snapshots):
+        monitor = monitor or HealthMonitor(frames.antennas, timebase, background)
+        yield from monitor.feed(frames)

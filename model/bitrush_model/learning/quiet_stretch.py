@@ -1,0 +1,115 @@
+"""Find the stretch of a recording that is best taken as its background."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bitrush_model.bits import FRAME
+from bitrush_model.learning.background_estimate import LEAST_FRAMES, Survey
+from bitrush_model.learning.steadiness import noise_inflation, rises
+from bitrush_model.scenario import Background
+
+_CANDIDATES, _PARTS = 40, 8
+
+
+class _Candidate(NamedTuple):
+    unrest: float
+    power: float  # Σ |coherence|² over the pairs, less what noise adds
+    error: float  # its standard error, were there only noise
+    start: int
+    stop: int
+
+
+class _Stretches:
+    """The coherence of any stretch of a survey, from running sums over its usable pairs."""
+
+    def __init__(self, survey: Survey) -> None:
+        frames, usable = survey.frames, np.flatnonzero(survey.usable)
+        self._antennas, self._frames = len(usable), len(frames)
+        self._pairs = np.tril_indices(len(usable), -1)
+        first, second = (usable[index] for index in self._pairs)
+        healthy = survey.healthy[:, first] & survey.healthy[:, second]
+        means = frames.coherence(np.zeros(2 * frames.antennas))[:, first, second] / FRAME
+        # A fault must make a stretch look neither quiet nor restless.
+        usual = (means * healthy).sum(axis=0) / np.maximum(healthy.sum(axis=0), 1)
+        self._sums = np.pad(np.where(healthy, means, usual), ((1, 0), (0, 0))).cumsum(axis=0)
+        self._others = self._parts(0, len(frames))
+
+    def calmest(self, size: int) -> _Candidate:
+        starts = np.unique(np.linspace(0, self._frames - size, _CANDIDATES).astype(int))
+        return min(self._judged(start, size) for start in starts.tolist())
+
+    def _parts(self, start: int, size: int) -> NDArray:
+        edges = start + size * np.arange(_PARTS + 1) // _PARTS
+        return np.diff(self._sums[edges], axis=0) / np.diff(edges)[:, None]
+
+    def _judged(self, start: int, size: int) -> _Candidate:
+        """By the strongest source that it holds and some other part of the survey lacks.
+
+        Its own moves count too, and so does its whole coherence, which is all that two antennas
+        can go by. That alone would not do: a source thins out the correlations that stood before.
+        """
+        parts = self._parts(start, size)
+        mean, pairs = parts.mean(axis=0), parts.shape[1]
+        differences = np.zeros((_PARTS, self._antennas, self._antennas), np.complex128)
+        differences[:, *self._pairs] = mean - self._others
+        extra = np.linalg.eigvalsh(differences).max()
+        noise = pairs / (size * FRAME)
+        power = (abs(mean) ** 2).sum() - noise
+        move = (abs(parts - mean) ** 2).sum(axis=1).max()
+        move -= _PARTS * noise * (1 + 4 / math.sqrt(pairs))
+        unrest = extra + math.sqrt(max(move, 0)) / 2 + math.sqrt(max(power, 0)) / 3
+        return _Candidate(unrest, power, noise / math.sqrt(pairs), start, start + size)
+
+
+def _seed(survey: Survey) -> _Candidate:
+    """The calmest tenth, or a shorter stretch if that is much quieter."""
+    stretches, count = _Stretches(survey), len(survey.frames)
+    best, *shorter = (stretches.calmest(max(count // n, LEAST_FRAMES)) for n in (10, 30, 90))
+    for candidate in shorter:
+        if max(candidate.power, 0) + 2 * candidate.error < best.power / 2:
+            best = candidate
+    return best
+
+
+def _reach(deviations: NDArray, seed: int, noise: float) -> int:
+    """How many frames from the start are alike, given that the first `seed` of them are."""
+
+    def rise(cut: int, stop: int, size: int) -> float:
+        change = deviations[cut:stop] - deviations[:cut].mean(axis=0)
+        return float(rises(change, size, noise, cut * FRAME).max())
+
+    step, stop = seed // 2, seed
+    while stop + step <= len(deviations) and max(rise(stop, stop + step, n) for n in (1, step)) < 1:
+        stop += step
+    # A source too weak to show in one step shows in all of them together.
+    worst, cut = max(
+        ((rise(at, stop, stop - at), at) for at in range(seed, stop, step)), default=(0, 0)
+    )
+    stop = cut if worst > 1 else stop
+    # It may also reach into the step before the one that gave it away.
+    return stop if stop + step > len(deviations) else max(stop - step, seed)
+
+
+def quiet_stretch(
+    survey: Survey, allowed: Callable[[Background], bool] = lambda _: True
+) -> Survey | None:
+    """A calm stretch that holds no passing source, grown both ways while nothing changes.
+
+    That may be the time before a jammer or the time after it. If the calmest stretch is not
+    `allowed` as a background, there is none.
+    """
+    if survey.usable.sum() < 2:
+        return survey
+    *_, start, stop = _seed(survey)
+    if not allowed(calmest := survey[start:stop].estimate()):
+        return None
+    deviations = survey.deviations(calmest)
+    noise = noise_inflation(deviations[start:stop])
+    later = _reach(deviations[start:], stop - start, noise)
+    earlier = _reach(deviations[stop - 1 :: -1], stop - start, noise)
+    grown = survey[stop - earlier : start + later]
+    return grown if allowed(grown.estimate()) else None

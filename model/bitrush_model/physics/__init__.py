@@ -1,0 +1,1 @@
+"""Arrays, signals and the statistics of their signs, as formulas."""

@@ -1,0 +1,1 @@
+"""The host's eigenvalue monitor, which sees what the gateware cannot."""

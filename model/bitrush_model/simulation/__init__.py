@@ -1,0 +1,1 @@
+"""Simulated sources, satellites and sites."""

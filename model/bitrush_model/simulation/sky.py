@@ -1,0 +1,74 @@
+"""A simulated open sky: GPS satellites that move, as an array receives them."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bitrush_model.errors import InputError
+from bitrush_model.physics import geometry, gps
+from bitrush_model.scenario import Scenario
+
+SATELLITES = 11
+_CN0_DB_HZ = (36.0, 48.0)
+_LOWEST_DEG = 5.0
+# The fastest that a GPS satellite crosses the sky: half a degree a minute.
+_RADIANS_A_SECOND = math.radians(0.5 / 60)
+_DOPPLER_HZ = 4e3
+# Data bits, after which a satellite's message repeats: 30 s, as a navigation frame does.
+_BITS = 1500
+
+
+class Sky:
+    """Eleven satellites with levels spread evenly from 36 to 48 dB-Hz, placed by `rng`.
+
+    Each moves along a great circle, `speed` times as fast as a real one.
+    """
+
+    def __init__(self, rng: np.random.Generator, speed: float = 1.0) -> None:
+        if not 0 <= speed <= 1e6:
+            raise InputError(f"The sky's speed lies between 0 and 1e6 times the real, not {speed}")
+        self.prns = np.sort(rng.choice(gps.PRNS, SATELLITES, replace=False))
+        self.cn0_db_hz = rng.permutation(np.linspace(*_CN0_DB_HZ, SATELLITES))
+        heights = rng.uniform(math.sin(math.radians(_LOWEST_DEG)), 1, SATELLITES)
+        azimuths = rng.uniform(-180, 180, SATELLITES)
+        self._start = geometry.unit_vectors(azimuths, np.degrees(np.arcsin(heights)))
+        heading = np.cross(self._start, rng.normal(size=(SATELLITES, 3)))
+        self._heading = heading / np.linalg.norm(heading, axis=1, keepdims=True)
+        self._speed = speed * _RADIANS_A_SECOND
+        self._doppler_hz = rng.uniform(-_DOPPLER_HZ, _DOPPLER_HZ, (SATELLITES, 1))
+        self._cycles = rng.random((SATELLITES, 1))
+        self._chips = rng.uniform(0, gps.CHIPS * gps.CODES_PER_BIT, SATELLITES)
+        self._codes = 1 - 2 * np.array([gps.ca_code(prn) for prn in self.prns])
+        self._bits = rng.choice(np.array([-1, 1], np.int8), (SATELLITES, _BITS))
+
+    def bearings(self, time_s: float) -> NDArray[np.float64]:
+        """Satellites × (azimuth, elevation), in degrees."""
+        turned = self._speed * time_s
+        return geometry.bearings(math.cos(turned) * self._start + math.sin(turned) * self._heading)
+
+    def inputs(self, scenario: Scenario, begin: int, end: int) -> NDArray[np.float32]:
+        """What the satellites add to comparators × snapshots, whose noise has a variance of 1.
+
+        They stand still meanwhile, so a stretch should be a few milliseconds at most.
+        """
+        rate_hz, ticks = scenario.sample_rate_hz, np.arange(end - begin, dtype=np.float32)
+        start_s = begin / rate_hz
+        turns = ((self._cycles + self._doppler_hz * start_s) % 1).astype(np.float32)
+        angles = 2 * np.pi * (turns + (self._doppler_hz / rate_hz).astype(np.float32) * ticks)
+        chips = np.array([self._chipped(n, start_s, ticks / rate_hz) for n in range(SATELLITES)])
+        waves = np.concatenate([chips * np.cos(angles), chips * np.sin(angles)])
+
+        amplitudes = np.sqrt(2 * 10 ** (self.cn0_db_hz / 10) / rate_hz)
+        gains = scenario.steering(*self.bearings(start_s).T).T * amplitudes
+        mixing = np.block([[gains.real, -gains.imag], [gains.imag, gains.real]])
+        return mixing.astype(np.float32) @ waves
+
+    def _chipped(self, satellite: int, start_s: float, later_s: NDArray) -> NDArray[np.int8]:
+        """A satellite's code times its data, at those times after `start_s`."""
+        chip_rate_hz = gps.CHIP_RATE_HZ * (1 + float(self._doppler_hz[satellite, 0]) / gps.L1_HZ)
+        first, fraction = divmod(float(self._chips[satellite]) + start_s * chip_rate_hz, 1)
+        steps = (fraction + later_s * chip_rate_hz).astype(np.intp)
+        periods, chips = np.divmod(int(first) + np.arange(steps[-1] + 1), gps.CHIPS)
+        bits = self._bits[satellite, periods // gps.CODES_PER_BIT % _BITS]
+        return (self._codes[satellite, chips] * bits)[steps]

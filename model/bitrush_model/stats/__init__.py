@@ -1,0 +1,1 @@
+"""Distributions and the chances that thresholds are set by."""

@@ -1,0 +1,104 @@
+"""How a sum of independent steps ends between two thresholds, solved on a grid of its states.
+
+That is the Markov chain method of Brook and Evans, Biometrika 59 (1972).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import solve, toeplitz
+
+from bitrush_model.stats.distribution import Distribution, spread_onto_grid
+
+_STATES = 768
+# The grid resolves a step well while the thresholds are at most this many deviations apart.
+_WIDEST = 48
+# The mean overshoot of a Gaussian walk, in deviations of its step: Siegmund, "Sequential Analysis"
+# (1985), chapter 10.
+OVERSHOOT = 0.5826
+
+
+class Ending(NamedTuple):
+    """The probabilities of a test's outcomes, and its mean length in steps."""
+
+    low: float
+    high: float
+    undecided: float
+    length: float
+
+
+def _coarsened(step: Distribution, width: float) -> tuple[Distribution, int, float]:
+    """Many small steps as one: its law, their number and the overshoot that this adds."""
+    coarse, count = step, 1
+    theta = step.exponent()
+    # The correction for overshoot holds while a step is short beside 1/θ.
+    while width > _WIDEST * coarse.deviation and theta * coarse.deviation < 0.8:
+        coarse, count = coarse.doubled(), 2 * count
+    return coarse, count, OVERSHOOT * (coarse.deviation - step.deviation)
+
+
+def _transitions(step: Distribution, lower: float, upper: float) -> tuple[NDArray, NDArray]:
+    """From each state, and last from zero: the moves to each state, and the two ways out."""
+    # A law's grid blurs a value that lies on a threshold, so the doubt counts against the drift.
+    doubt = math.copysign(step.spacing, step.mean)
+    lower, upper, spacing = lower + doubt, upper + doubt, (upper - lower) / _STATES
+    states = np.append(lower + spacing * (np.arange(_STATES) + 0.5), 0)
+    values, masses = step.values, step.masses
+
+    def landings(origin: float, size: int) -> NDArray:
+        places = (values - origin) / spacing + 1
+        near = (places >= 0) & (places < size + 1)
+        return spread_onto_grid(places[near], masses[near], size + 1)[1:]
+
+    kernel = landings(-(_STATES - 1) * spacing, 2 * _STATES - 1)
+    moves = toeplitz(kernel[_STATES - 1 :: -1], kernel[_STATES - 1 :])
+    moves = np.vstack([moves, landings(states[0], _STATES)])
+    # How far past each threshold a move ends, in states.
+    beyond = (lower - states[:, None] - values) / spacing
+    exits = []
+    for edge, past in ((0, beyond), (-1, -beyond - _STATES)):
+        exits.append((past >= 0) @ masses)
+        # What the grid spreads over a threshold, but falls short of it, stays in the last state.
+        moves[:, edge] += (np.clip(past + 0.5, 0, 1) - (past >= 0)) @ masses
+    return moves, np.column_stack(exits)
+
+
+def _uncapped(step: Distribution, lower: float, upper: float) -> Ending:
+    moves, exits = _transitions(step, lower, upper)
+    gains = np.column_stack([exits, np.ones(len(exits))])
+    from_states = solve(np.eye(_STATES) - moves[:-1], gains[:-1], check_finite=False)
+    low, high, length = np.maximum(gains[-1] + moves[-1] @ from_states, 0).tolist()
+    return Ending(low, high, 0.0, length)
+
+
+def _capped(step: Distribution, lower: float, upper: float, cap: int) -> Ending:
+    moves, exits = _transitions(step, lower, upper)
+    ends, running, length = exits[-1], moves[-1], 1.0
+    for _ in range(cap - 1):
+        if running.sum() < 1e-6 * ends.min() + 1e-40:
+            running = 0 * running
+            break
+        length += float(running.sum())
+        ends, running = ends + running @ exits[:-1], running @ moves[:-1]
+    low, high = ends.tolist()
+    return Ending(low, high, max(float(running.sum()), 0), length)
+
+
+def walk_ending(step: Distribution, lower: float, upper: float, cap: int = 0) -> Ending:
+    """The end of a test that starts at zero and, with a `cap`, takes no more steps than that."""
+    coarse, count, excess = _coarsened(step, min(upper - lower, 4 * upper, -4 * lower))
+    lower, upper = lower + excess, upper - excess
+    if cap:
+        ending = _capped(coarse, lower, upper, max(round(cap / count), 1))
+    else:
+        ending = _uncapped(coarse, lower, upper)
+    return ending._replace(length=min(ending.length * count, cap or math.inf))
+
+
+def cusum_length(step: Distribution, upper: float) -> float:
+    """The mean number of steps until a CUSUM that starts at zero reaches `upper`."""
+    coarse, count, excess = _coarsened(step, upper)
+    ending = _uncapped(coarse, 0, upper - 2 * excess)
+    return count * ending.length / max(ending.high, 1e-200)

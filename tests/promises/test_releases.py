@@ -1,0 +1,74 @@
+"""A program written against a release keeps working, and its stored designs find the same."""
+
+import json
+import runpy
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+surface = SimpleNamespace(**runpy.run_path(Path(__file__).with_name("surface.py")))
+RELEASES = sorted((surface.FIXTURES / "releases").glob("*.json"))
+
+
+@pytest.fixture(scope="module", params=RELEASES, ids=lambda path: path.stem)
+def released(request):
+    return json.loads(request.param.read_text())
+
+
+@pytest.fixture(scope="module")
+def results(released):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("bitrush_model.evaluation.error_rates._ROW_BUDGET", 1)
+        patch.setattr("bitrush_model.evaluation.alarm_rates.JOB", 1)
+        patch.setattr("bitrush_model.evaluation.alarm_rates._EFFORT", 1e6)
+        return surface.results(released["events"])
+
+
+def lost(then, now, path=""):
+    """Where `now` lacks or has changed something. It may have more."""
+    if not isinstance(then, dict):
+        return [path] * (then != now)
+    return [
+        place
+        for key, inner in then.items()
+        for place in (lost(inner, now[key], f"{path}/{key}") if key in now else [f"{path}/{key}"])
+    ]
+
+
+@pytest.mark.parametrize("part", ["names", "flags", "gateware"])
+def test_all_that_was_offered_is_still_there(released, part):
+    assert len(released[part]) > 3
+    assert lost(released[part], getattr(surface, part)()) == []
+
+
+def test_a_new_argument_has_a_default(released):
+    for name, now in surface.names().items():
+        then = released["names"].get(name, now).get("arguments", {})
+        added = [facts for key, facts in now.get("arguments", {}).items() if key not in then]
+        assert all("empty" not in default for _, default in added), name
+
+
+def test_the_other_paths_of_the_manual_lead_somewhere():
+    from bitrush_hdl.pipeline import RELAX_COLLISIONS
+    from bitrush_verification.benches import deciding
+
+    assert RELAX_COLLISIONS.startswith("setparam") and deciding.every_blocks_statistic
+
+
+def test_every_json_key_is_still_printed(released, results):
+    assert lost(released["keys"], results["keys"]) == []
+
+
+def test_stored_designs_give_the_same_verdicts_and_blind_ones_the_same_incidents(released, results):
+    for name, then in released["events"].items():
+        now = results["events"][name]
+        if json.loads((surface.FIXTURES / name).read_text())["scenario"]["mode"] != "blind":
+            assert now == then, name
+            continue
+        assert [event["event"] for event in now] == [event["event"] for event in then], name
+        assert sum(event["event"] == "alarm" for event in then) == 3
+        for new, old in zip(now[:-1], then[:-1], strict=True):
+            # An alarm may come sooner, now that two stages look for it.
+            assert new["time_s"] == pytest.approx(old["time_s"], abs=5e-3), name
+            assert new["event"] == "clear" or new["time_s"] <= old["time_s"] + 1e-4, name
