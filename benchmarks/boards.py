@@ -1,6 +1,6 @@
 """Build the bitstreams that the boards are promised to hold, and tabulate use and timing.
 
-python benchmarks/boards.py          all of them, which takes about ten minutes
+python benchmarks/boards.py          all of them, which takes about half an hour
 python benchmarks/boards.py hx8k     those of one board
 """
 
@@ -15,6 +15,8 @@ from bitrush_model.errors import InputError
 from bitrush_model.scenario import Scenario
 
 TART = {"real_if": True, "sample_clock_hz": 16.368e6}
+OVERSAMPLED = {"sample_rate_hz": 8.184e6, "bandwidth_hz": 2.046e6}
+WIRED = {"differential": True, "falling_edge": True, "inverted": ["Q0"]}
 BUILDS = [
     ("icebreaker", Scenario(sensors=8), {}),
     ("hx8k", Scenario(), {}),
@@ -27,6 +29,10 @@ BUILDS = [
     ("hx8k", Scenario(mode="blind", follow=True), {}),
     ("ulx3s", Scenario(sensors=24, mode="blind", follow=True), TART),
     ("ulx3s", Scenario(mode="scan", follow=True), {}),
+    ("ulx3s", Scenario(**OVERSAMPLED), {}),
+    ("ulx3s", Scenario(mode="scan", **OVERSAMPLED), {}),
+    ("ulx3s", Scenario(mode="blind", follow=True, **OVERSAMPLED), {}),
+    ("ulx3s", Scenario(sensors=6), WIRED),
 ]
 
 
@@ -44,9 +50,10 @@ def main() -> int:
     for board, scenario, options in BUILDS:
         if only not in (None, board):
             continue
+        wired = "real IF" if options is TART else "I/Q" + ", LVDS" * (options is WIRED)
         row = (
             f"| `{board}` | {scenario.mode}{', following' * scenario.follow} | {scenario.sensors} "
-            f"| {'real IF' if options else 'I/Q'} | {scenario.sample_rate_hz / 1e6:g} "
+            f"| {wired} | {scenario.sample_rate_hz / 1e6:g} "
         )
         try:
             with tempfile.TemporaryDirectory() as folder:

@@ -1,7 +1,7 @@
 """What bitrush needs to know about a board."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from amaranth.build import Platform
@@ -34,3 +34,6 @@ class Board:
     pull_up: Mapping[str, object]
     programmer: str  # the board's name in openFPGALoader
     synthesis: tuple[str, ...] = ()  # further options of Yosys's synthesis command
+    # The positive and the negative pin of each differential input, and their attributes.
+    pairs: tuple[tuple[Pin, Pin], ...] = ()
+    pair_attributes: Mapping[str, object] = field(default_factory=dict)

@@ -11,12 +11,13 @@ from bitrush_model.bits import Sampling
 from bitrush_model.errors import InputError
 
 
-def check_pins(board: Board, antennas: int, sampling: Sampling) -> None:
-    each = 1 if sampling.real_if else 2
-    if each * antennas > len(board.comparators):
+def check_pins(board: Board, antennas: int, sampling: Sampling, differential: bool = False) -> None:
+    kind = "differential pairs" if differential else "comparator pins"
+    pins = len(board.pairs if differential else board.comparators)
+    if sampling.pins(antennas) > pins:
         raise InputError(
-            f"{antennas} antennas need {each * antennas} comparator pins, and the {board.title} "
-            f"has {len(board.comparators)}, enough for {len(board.comparators) // each}"
+            f"{antennas} antennas need {sampling.pins(antennas)} {kind}, and the {board.title} "
+            f"has {pins}, enough for {pins // sampling.pins(1)}"
         )
 
 

@@ -1,7 +1,7 @@
 """An instrument on the pins of a board."""
 
-from amaranth import Elaboratable, Module
-from amaranth.build import Attrs, Clock, Pins, PinsN, Platform, Resource
+from amaranth import Cat, Elaboratable, Module
+from amaranth.build import Attrs, Clock, DiffPairs, Pins, PinsN, Platform, Resource
 from amaranth.lib import io
 
 from bitrush_boards.board import Board, Pin
@@ -19,9 +19,13 @@ def wiring_table(board: Board, parameters: InstrumentParameters) -> dict[str, Pi
     """The pin of each signal that the user connects. An antenna's I and Q are neighbours."""
     parts = ("IF",) if parameters.sampling.real_if else ("I", "Q")
     names = [f"antenna {n} {part}" for n in range(parameters.core.antennas) for part in parts]
+    pins = board.comparators
+    if parameters.wiring.differential:
+        names = [f"{name} {sign}" for name in names for sign in "+-"]
+        pins = tuple(pin for pair in board.pairs for pin in pair)
     return {
         "sample clock": board.sample_clock,
-        **dict(zip(names, board.comparators[: len(names)], strict=True)),
+        **dict(zip(names, pins[: len(names)], strict=True)),
         "alarm": board.alarm,
         "fault": board.fault,
     }
@@ -52,16 +56,22 @@ class Top(Elaboratable):
         sample_clock = connector(
             "sample_clock", 0, board.sample_clock, "i", Clock(sample_limit_hz(p))
         )
-        used = board.comparators[: p.pins]
+
+        def comparator(number: int) -> io.Buffer:
+            if not p.wiring.differential:
+                return connector("comparator", number, board.comparators[number], "i")
+            plus, minus = board.pairs[number]
+            pins = DiffPairs(plus.name, minus.name, dir="i", conn=plus.connector)
+            platform.add_resources([Resource("pair", number, pins, Attrs(**board.pair_attributes))])
+            return buffer("i", platform.request("pair", number, dir="-"))
+
+        used = [comparator(number).i for number in range(p.pins)]
         # The instrument takes every I before every Q.
         ordered = used if p.sampling.real_if else used[::2] + used[1::2]
         uart = platform.request("uart", dir="-")
         m.d.comb += [
             instrument.sample_clock.eq(sample_clock.i),
-            *(
-                instrument.comparators[n].eq(connector("comparator", n, pin, "i").i)
-                for n, pin in enumerate(ordered)
-            ),
+            instrument.comparators.eq(Cat(ordered)),
             connector("alarm", 0, board.alarm, "o").o.eq(instrument.alarm),
             connector("fault", 0, board.fault, "o").o.eq(instrument.fault),
             instrument.test.eq(buffer("i", self._test_port(platform)).i),

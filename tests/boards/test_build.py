@@ -9,6 +9,8 @@ from bitrush.api import build as building
 from bitrush.files.design_file import load_design, save_design
 from bitrush_boards.bitstream import Bitstream, TooSlow
 from bitrush_boards.toolchain import REPORT, Report, Timing, TooLarge, Use
+from bitrush_hdl.sampling.pins import Wiring
+from bitrush_model.bits import Sampling
 from bitrush_model.design.modes import make_design
 from bitrush_model.scenario import Scenario
 
@@ -85,6 +87,17 @@ def test_another_block_length_recalibrates_and_says_so(bitrush, design_for, tool
     assert (written.block, written.upper) == (64, expected.upper)
 
 
+def test_the_front_end_and_the_wiring_reach_the_gateware(bitrush, design_for, toolchain):
+    attempts, build = toolchain(), ["build", design_for(sensors=4), "--board=ulx3s", "--json", "-o"]
+    flags = ["--conjugate", "--falling-edge", "--inverted=I0,3", "--differential"]
+    pins = bitrush(*build, "pairs", *flags).json["wiring"]
+    assert attempts[0].sampling == Sampling(conjugate=True)
+    assert attempts[0].wiring == Wiring(True, 0b1000_1001, True)
+    assert len({pins[f"antenna 3 {name}"] for name in ("I +", "I -", "Q +", "Q -")}) == 4
+    assert bitrush(*build, "zone 2", "--if=14.322MHz", "--sample-clock=16.368MHz").status == 0
+    assert attempts[1].sampling == Sampling(True, 8, delay=2, conjugate=True)
+
+
 def test_a_device_that_is_short_of_room_gets_a_leaner_instrument(bitrush, design_for, toolchain):
     def judge(parameters):
         if parameters.queue_words > 256:
@@ -122,7 +135,11 @@ def test_a_failed_programmer_leaves_the_bitstream(bitrush, design_for, toolchain
         ({"sensors": 4, "sample_rate_hz": 1e8}, [], "keeps up with 1e+08 snapshots"),
         ({"sensors": 9, "mode": "scan", "geometry": "circle"}, [], "kbit of block RAM"),
         ({"sensors": 4}, ["--real-if"], "needs its sample clock"),
-        ({"sensors": 4}, ["--real-if", "--sample-clock=4.092MHz"], "needs 4, 8, 12"),
+        ({"sensors": 4}, ["--real-if", "--sample-clock=2.046MHz"], "from twice on for real"),
+        ({"sensors": 4}, ["--if=0.4MHz", "--sample-clock=4.092MHz"], "one-bit mixing loses"),
+        ({"sensors": 4}, ["--if=8.184MHz", "--sample-clock=16.368MHz"], "cannot hold a carrier"),
+        ({"sensors": 4}, ["--inverted=Q4"], "run from I0 to Q3"),
+        ({"sensors": 4}, ["--differential"], "need 8 differential pairs"),
         ({"sensors": 4}, ["--sample-clock=3MHz"], "does not fit the design"),
         ({"sensors": 4}, ["--sample-clock=0"], "No board takes"),
         ({"sensors": 4}, ["--board=arty"], "invalid choice"),

@@ -32,8 +32,8 @@ def test_every_pin_reaches_its_own_ball_as_the_wiring_table_says(name):
 
     table = wiring_table(board, parameters)
     for antenna in range(antennas):
-        assert balls[f"comparator_{antenna}"] == ball(table[f"antenna {antenna} I"])
-        assert balls[f"comparator_{antennas + antenna}"] == ball(table[f"antenna {antenna} Q"])
+        assert balls[f"comparator_{2 * antenna}"] == ball(table[f"antenna {antenna} I"])
+        assert balls[f"comparator_{2 * antenna + 1}"] == ball(table[f"antenna {antenna} Q"])
     everything = [*board.comparators, board.sample_clock, board.alarm, board.fault]
     assert len(set(map(ball, everything))) == len(everything)
     assert re.search(r"(set_frequency|FREQUENCY PORT) \W?sample_clock", constraints)

@@ -3,6 +3,7 @@
 import json
 import struct
 import tarfile
+import wave
 import zipfile
 from pathlib import Path
 
@@ -75,6 +76,45 @@ class Save:
         for path, row in zip(paths, samples, strict=True):
             row.astype("<c8").tofile(path)
         return {"paths": paths, "sample_rate_hz": RATE}
+
+    def wav(self, samples, rate=RATE, width=2):
+        numbers = np.frombuffer(self.numbers(samples, "ci32_le"), "<i4") + 128 * (width == 1)
+        with wave.open(str(path := self.folder / "x.wav"), "wb") as file:
+            file.setparams((2 * len(samples), width, int(rate), 0, "NONE", ""))
+            file.writeframes(numbers.astype("<i4").view("u1").reshape(-1, 4)[:, :width].tobytes())
+        return {"paths": path}
+
+    def ion(self, octets, streams, word=1, words=1, rate=RATE, endian="Little", band="", block=""):
+        """`streams` gives each one's ratefactor, quantization, packedbits, format and encoding."""
+        tags = ("ratefactor", "quantization", "packedbits", "format", "encoding", "shift")
+        lump = "".join(
+            f'<stream id="s{n}"><band id="L1"/>'
+            + "".join(f"<{tag}>{value}</{tag}>" for tag, value in zip(tags, stream, strict=False))
+            + "</stream>"
+            for n, stream in enumerate(streams)
+        )
+        (self.folder / "x.dat").write_bytes(octets)
+        (path := self.folder / "x.sdrx").write_text(
+            '\t<?xml version="1.0" encoding="UTF-8"?><metadata xmlns="urn:ion">'
+            f'<system id="a"><freqbase format="MHz">{rate / 1e6}</freqbase></system>'
+            f'<band id="L1"><centerfreq format="GHz">1.57542</centerfreq>{band}</band>'
+            f'<lane id="b"><system id="a"/><block>{block}<chunk><sizeword>{word}</sizeword>'
+            f"<countwords>{words}</countwords><endian>{endian}</endian><lump>{lump}</lump>"
+            '</chunk></block></lane><file><lane id="b"/><url>x.dat</url></file></metadata>'
+        )
+        return {"paths": path}
+
+    def ion_bytes(self, samples):
+        real, count = not np.iscomplexobj(samples), len(samples)
+        stream = (1, 8, 8, "IF", "TC") if real else (1, 8, 16, "IQ", "TC")
+        octets = self.numbers(samples, "ri8" if real else "ci8")
+        return self.ion(octets, [stream] * count, 1, count * (2 - real), RATE * (1 + 3 * real))
+
+    def kraken_files(self, samples):
+        """One frame in each, numbered without zeros in front, in the order that a shell gives."""
+        for n, part in enumerate(np.array_split(samples, 11, axis=1)):
+            (self.folder / f"frame_{n}.iqf").write_bytes(self.frame(part, n))
+        return {"paths": sorted(self.folder.glob("frame_*.iqf"))}
 
     def npy(self, array, rate=RATE):
         np.save(path := self.folder / "x.npy", array)
@@ -154,9 +194,13 @@ COMPLEX = {
     "CS16": lambda save, x: save.pocket_files(x, "CS16"),
     "RAW32": lambda save, x: save.pocket_raw(x, "RAW32"),
     "kraken": Save.kraken,
+    "kraken-files": Save.kraken_files,
+    **{f"wav-{8 * n}": lambda save, x, n=n: save.wav(x, width=n) for n in (1, 2, 3)},
+    "ion": Save.ion_bytes,
 }
 REAL = {
     "tart": Save.tart,
+    "ion-real": Save.ion_bytes,
     "sigmf-ri8": lambda save, x: save.sigmf(x, "ri8", rate=4 * RATE),
     "sigmf-ru16_le": lambda save, x: save.sigmf(x, "ru16_le", rate=4 * RATE),
     "collection-rf32": lambda save, x: save.collection(x, "rf32_le", rate=4 * RATE),

@@ -52,6 +52,19 @@ def test_a_scan_of_real_if_antennas_gives_the_models_verdicts():
     assert len(verdicts) > 10
 
 
+@pytest.mark.parametrize(
+    "sampling",
+    [Sampling(conjugate=True), Sampling(False, 3, conjugate=True), Sampling(True, 2)]
+    + [Sampling(True, 5, delay, conjugate) for delay, conjugate in ((2, True), (4, False))],
+    ids=str,
+)
+def test_each_kind_of_input_gives_the_models_verdicts(sampling):
+    samples = noise(sampling.pins(2), 800 * sampling.decimation + 1)
+    verdicts = list(simulated(BANK, sampling, [samples]))
+    assert verdicts == modelled(BANK, sampling, samples)
+    assert len(verdicts) == 100
+
+
 def test_verdicts_come_while_an_endless_recording_plays():
     endless = (noise(4, 800, seed) for seed in count())
     verdicts = list(islice(simulated(BANK, Sampling(), endless), 150))

@@ -34,7 +34,7 @@ class SimulatedCore:
         self, process: subprocess.Popen, parameters: CoreParameters, sampling: Sampling
     ) -> None:
         self._process, self._parameters, self._sampling = process, parameters, sampling
-        self._pins = parameters.antennas if sampling.real_if else parameters.comparators
+        self._pins = sampling.pins(parameters.antennas)
         self._samples = 0
         # A thread writes, because the simulator stops reading while its output is not read.
         self.writer = ThreadPoolExecutor(1)
@@ -79,7 +79,7 @@ def simulated_core(
     `waveform` names a VCD file, which shows the first 500,000 clock cycles.
     """
     parameters = _core_for(bank)
-    pins = parameters.antennas if sampling.real_if else parameters.comparators
+    pins = sampling.pins(parameters.antennas)
     simulation = build(
         _player(parameters, sampling, pins),
         "player",

@@ -31,4 +31,7 @@ BOARD = Board(
     attributes={"IO_TYPE": "LVCMOS33"},
     pull_up={"PULLMODE": "UP"},
     programmer="ulx3s",
+    # Only the left and right banks have differential inputs.
+    pairs=tuple((_pairs(n)[0], _pairs(n)[1]) for n in (*range(14, 22), 8, 9, 10, 13)),
+    pair_attributes={"IO_TYPE": "LVDS", "DIFFRESISTOR": "100"},
 )

@@ -8,6 +8,8 @@ from amaranth.lib.cdc import FFSynchronizer, ResetSynchronizer
 from amaranth.lib.wiring import In, Out
 
 from bitrush_hdl.sampling.crossing import cross
+from bitrush_hdl.sampling.sampler import as_snapshot, snapshots_of
+from bitrush_model.bits import Sampling
 
 INSTANCE = "bitrush_crossing"  # a name that a constraint's wildcards find in any design
 
@@ -28,14 +30,14 @@ PATHS = Paths(
 
 
 def sample_stream(comparators: int) -> wiring.Signature:
-    """A snapshot a beat, padded to whole bytes."""
+    """A sample of all comparators in each beat, padded to whole bytes."""
     return wiring.Signature(
         {"aclk": Out(1), "tdata": Out(-(-comparators // 8) * 8), "tvalid": Out(1), "tready": In(1)}
     )
 
 
 class Crossing(wiring.Component):
-    """Queue the beats of `axis` for `snapshots`. The two clocks need no relation.
+    """Make snapshots of the beats of `axis`, and queue them. The two clocks need no relation.
 
     A reset of `sync` empties the queue, however short it is, and even if the stream's clock stands
     still. `tready` is low until both sides have come out of it.
@@ -48,13 +50,13 @@ class Crossing(wiring.Component):
         stalled: Out. There has been no snapshot for `patience` cycles of `sync`.
     """
 
-    def __init__(self, comparators: int, patience: int) -> None:
-        self._comparators, self._patience = comparators, patience
+    def __init__(self, antennas: int, sampling: Sampling, patience: int) -> None:
+        self._sampling, self._patience, self._pins = sampling, patience, sampling.pins(antennas)
         super().__init__(
             {
-                "axis": In(sample_stream(comparators)),
+                "axis": In(sample_stream(self._pins)),
                 "live": In(1),
-                "snapshots": Out(stream.Signature(comparators)),
+                "snapshots": Out(stream.Signature(2 * antennas)),
                 "stalled": Out(1),
                 "slipped": Out(1),
             }
@@ -65,8 +67,13 @@ class Crossing(wiring.Component):
         axis = self.axis
         m.domains.sample = sample = ClockDomain(local=True)
         m.d.comb += sample.clk.eq(axis.aclk)
-        snapshot = axis.tdata[: self._comparators]
-        queue = cross(m, "sample", snapshot, axis.tvalid & axis.tready, self, self._patience)
+        pins, beat = axis.tdata[: self._pins], axis.tvalid & axis.tready
+        if self._sampling.decimation == 1:
+            snapshot, whole = as_snapshot(pins, self._sampling), beat
+        else:
+            # The room that a period's last beat found is still there a cycle later.
+            snapshot, whole = snapshots_of(m, "sample", pins, beat, self._sampling)
+        queue = cross(m, "sample", snapshot, whole, self, self._patience)
 
         # The reset goes to the stream's side and comes back through the queue as `r_rst`.
         resetting = Signal(init=1)

@@ -12,6 +12,7 @@ from bitrush_hdl.axi.lite import LiteBridge
 from bitrush_hdl.core import Core
 from bitrush_hdl.parameters import CoreParameters
 from bitrush_model.bank import Bank
+from bitrush_model.bits import Sampling
 
 PATIENCE = 2**16
 
@@ -21,7 +22,7 @@ class AxiCore(wiring.Component):
 
     Ports:
         aclk, aresetn: In. The clock, and a synchronous reset of both clocks' logic.
-        s_axis_*: In. Snapshots, on `s_axis_aclk`.
+        s_axis_*: In. Samples, on `s_axis_aclk`.
         m_axis_*: Out. Events.
         s_axi_*: In. Registers.
         live, alarm, learning: As in `Core`.
@@ -29,10 +30,14 @@ class AxiCore(wiring.Component):
     """
 
     def __init__(
-        self, parameters: CoreParameters, preload: Bank | None = None, patience: int = PATIENCE
+        self,
+        parameters: CoreParameters,
+        preload: Bank | None = None,
+        patience: int = PATIENCE,
+        sampling: Sampling | None = None,
     ) -> None:
         self.core = Core(parameters, preload)
-        self.crossing = Crossing(parameters.comparators, patience)
+        self.crossing = Crossing(parameters.antennas, sampling or Sampling(), patience)
         self.packer, self.bridge = Packer(parameters), LiteBridge(parameters)
         buses = {"s_axis": self.crossing.axis, "m_axis": self.packer.axis, "s_axi": self.bridge.axi}
         self._pins = {

@@ -1,6 +1,6 @@
 """Everything between the pins of a board, on any board."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import ceil
 
 from amaranth import Cat, ClockDomain, Module, Mux, ResetInserter, Signal, Value
@@ -18,6 +18,7 @@ from bitrush_hdl.link.source import BuiltInSource, tone_for
 from bitrush_hdl.parameters import CoreParameters
 from bitrush_hdl.pipeline import delayed, registered
 from bitrush_hdl.registers import WORD_BITS
+from bitrush_hdl.sampling.pins import Wiring, captured
 from bitrush_hdl.sampling.sampler import Sampler
 from bitrush_hdl.verdicts import verdict_layout
 from bitrush_model.bank import Bank
@@ -52,6 +53,7 @@ class InstrumentParameters:
     queue_words: int = 1024
     stall_s: float = 1e-3  # without a snapshot, before the sample clock counts as stalled
     source_phase_s: float = 1.0  # roughly, for which the built-in source keeps its tone on or off
+    wiring: Wiring = field(default_factory=Wiring)
 
     def __post_init__(self) -> None:
         if abs(self.clock_hz / self.cycles_per_bit / self.baud - 1) > _BAUD_TOLERANCE:
@@ -76,7 +78,7 @@ class InstrumentParameters:
 
     @property
     def pins(self) -> int:
-        return self.core.antennas if self.sampling.real_if else self.core.comparators
+        return self.sampling.pins(self.core.antennas)
 
 
 class Instrument(wiring.Component):
@@ -133,7 +135,8 @@ class Instrument(wiring.Component):
             p.core.comparators, p.snapshot_cycles, phase_bits
         )
 
-        m.d.comb += [sampler.pins.eq(self.comparators), sampler.snapshots.ready.eq(1)]
+        pins = captured(m, self.sample_clock, self.comparators, p.wiring)
+        m.d.comb += [sampler.pins.eq(pins), sampler.snapshots.ready.eq(1)]
         made, sampled = source.snapshots, sampler.snapshots
         signs = Mux(source.enable, made.payload, sampled.payload)
         m.d.comb += core.snapshots.payload.eq(registered(m, signs, "signs"))

@@ -2,12 +2,35 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from bitrush_hdl.sampling.crossing import cross
 from bitrush_model.bits import Sampling
+
+
+def as_snapshot(signs: Value, sampling: Sampling) -> Value:
+    """Every I and then every Q, with Q negated if the sampling says so."""
+    half = len(signs) // 2
+    return Cat(signs[:half], ~signs[half:]) if sampling.negates_q else signs
+
+
+def snapshots_of(
+    m: Module, domain: str, pins: Value, valid: Value, sampling: Sampling
+) -> tuple[Value, Value]:
+    """A snapshot and its strobe, a cycle after the last `valid` sample of each period."""
+    sample, last = m.d[domain], sampling.decimation - 1
+    phase, whole = Signal(range(max(last + 1, 2))), Signal()
+    sample += whole.eq(valid & (phase == last))
+    with m.If(valid):
+        sample += phase.eq(Mux(phase == last, 0, phase + 1))
+    taken = []
+    for n in (0, sampling.delay) if sampling.real_if else (0,):
+        taken.append(Signal(len(pins), name=f"taken_{n}", reset_less=True))
+        with m.If(phase == n):
+            sample += taken[-1].eq(pins)
+    return as_snapshot(Cat(taken), sampling), whole
 
 
 class Sampler(wiring.Component):
@@ -29,7 +52,7 @@ class Sampler(wiring.Component):
         self._sampling, self._domain, self._patience = sampling, domain, patience
         super().__init__(
             {
-                "pins": In(antennas if sampling.real_if else 2 * antennas),
+                "pins": In(sampling.pins(antennas)),
                 "snapshots": Out(stream.Signature(2 * antennas)),
                 "stalled": Out(1),
                 "slipped": Out(1),
@@ -38,24 +61,6 @@ class Sampler(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        sample = m.d[self._domain]
-        decimation = self._sampling.decimation
-
-        phase = Signal(range(max(decimation, 2)))
-        whole = Signal()
-        sample += whole.eq(phase == decimation - 1)
-        sample += phase.eq(phase + 1)
-        with m.If(phase == decimation - 1):
-            sample += phase.eq(0)
-
-        taken = [
-            Signal.like(self.pins, name=f"taken_{n}", reset_less=True)
-            for n in range(2 if self._sampling.real_if else 1)
-        ]
-        for n, signs in enumerate(taken):
-            with m.If(phase == n):
-                sample += signs.eq(self.pins)
-        snapshot = Cat(taken[0], ~taken[1]) if self._sampling.real_if else taken[0]
-
+        snapshot, whole = snapshots_of(m, self._domain, self.pins, Const(1), self._sampling)
         cross(m, self._domain, snapshot, whole, self, self._patience)
         return m

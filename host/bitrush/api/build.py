@@ -3,12 +3,14 @@
 import shutil
 import tempfile
 import warnings
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bitrush.api.front_end import front_end_for
 from bitrush.files.design_file import as_design, save_design
 from bitrush.support import PathLike, require, whole_folder
 from bitrush.support.progress import elapsed
@@ -21,6 +23,7 @@ from bitrush_boards.toolchain import REPORT, TooLarge
 from bitrush_boards.top import wiring_table
 from bitrush_hdl.link.instrument import InstrumentParameters
 from bitrush_hdl.parameters import CoreParameters
+from bitrush_hdl.sampling.pins import Wiring
 from bitrush_model.bits import Sampling
 from bitrush_model.design import Design
 from bitrush_model.design.modes import reblock
@@ -30,7 +33,6 @@ if TYPE_CHECKING:
     from bitrush_boards.board import Board
 
 _ATTEMPTS = 3
-_FASTEST_SAMPLE_CLOCK_HZ = 500e6
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,11 @@ def build(
     sample_clock_hz: float | None = None,
     real_if: bool = False,
     program: bool = False,
+    if_hz: float | None = None,
+    conjugate: bool = False,
+    falling_edge: bool = False,
+    inverted: Sequence[str] = (),
+    differential: bool = False,
 ) -> Build:
     """Build a board's bitstream with the design preloaded.
 
@@ -73,25 +80,30 @@ def build(
         output: The folder to write into.
         sample_clock_hz: The front end's clock in hertz: by default the design's snapshot rate. A
             multiple of that is decimated.
-        real_if: Take one comparator for each antenna, with the carrier at a quarter of that clock.
+        real_if: The same as an `if_hz` of a quarter of that clock.
         program: Then write the bitstream to the flash of the connected board.
+        if_hz: Take one comparator for each antenna, with the carrier at this frequency in hertz.
+        conjugate: The front end's Q is inverted, or its spectrum is.
+        falling_edge: Read the comparators at the sample clock's falling edge, not its rising one.
+        inverted: Comparators that are low for a positive sample, such as `I0`, `Q3`, or `3` for
+            all of antenna 3.
+        differential: Take each comparator on an LVDS pair.
     """
     require("fpga", "Building a bitstream")
     target, wanted = find_board(board), as_design(design)
-    if real_if and sample_clock_hz is None:
-        raise InputError("Real-IF input needs its sample clock, such as --sample-clock 16.368MHz")
-    rate_hz = wanted.scenario.sample_rate_hz
-    sample_clock_hz = rate_hz if sample_clock_hz is None else sample_clock_hz
-    if not 0 < sample_clock_hz <= _FASTEST_SAMPLE_CLOCK_HZ:
-        raise InputError(f"No board takes a sample clock of {sample_clock_hz:g} Hz")
-    sampling = Sampling.between(sample_clock_hz, rate_hz, real_if)
-    check_pins(target, wanted.scenario.sensors, sampling)
+    scenario = wanted.scenario
+    front_end = front_end_for(scenario, sample_clock_hz, real_if, if_hz, conjugate)
+    sampling = front_end.sampling(scenario.sample_rate_hz, strict=True)
+    wiring = Wiring(falling_edge, _mask(inverted, scenario.sensors, sampling), differential)
+    check_pins(target, scenario.sensors, sampling, differential)
     if program:
         find_programmer()
 
     folder = Path(output)
     with whole_folder(folder) as staged, tempfile.TemporaryDirectory(prefix="bitrush-") as scratch:
-        used, parameters, made = _fit(target, wanted, sampling, sample_clock_hz, Path(scratch))
+        used, parameters, made = _fit(
+            target, wanted, sampling, front_end.sample_rate_hz, wiring, Path(scratch)
+        )
         for source, name in [
             (made.path.name, made.path.name),
             (REPORT, f"{NAME}-report.json"),
@@ -112,7 +124,7 @@ def build(
         fmax_mhz=round(made.core.fmax_mhz, 2),
         clock_mhz=round(made.core.clock_mhz, 2),
         sample_fmax_mhz=round(made.sample.fmax_mhz, 2),
-        sample_clock_mhz=sample_clock_hz / 1e6,
+        sample_clock_mhz=front_end.sample_rate_hz / 1e6,
         block=parameters.core.block,
         lanes=parameters.core.lanes,
         wiring={name: pin.label for name, pin in wiring_table(target, parameters).items()},
@@ -129,8 +141,31 @@ def build(
     return result
 
 
+def _mask(names: Sequence[str], antennas: int, sampling: Sampling) -> int:
+    """A bit for each named comparator, with every I before every Q."""
+    parts = [""] if sampling.real_if else ["I", "Q"]
+    bits = {
+        f"{part}{n}": 1 << k * antennas + n for k, part in enumerate(parts) for n in range(antennas)
+    }
+    bits |= {str(n): sum(bits[f"{part}{n}"] for part in parts) for n in range(antennas)}
+    mask = 0
+    for name in [names] if isinstance(names, str) else names:
+        if (key := str(name).strip().upper()) not in bits:
+            raise InputError(
+                f"{name!r} names no comparator; "
+                f"they run from {parts[0]}0 to {parts[-1]}{antennas - 1}"
+            )
+        mask |= bits[key]
+    return mask
+
+
 def _fit(
-    board: "Board", design: Design, sampling: Sampling, sample_rate_hz: float, folder: Path
+    board: "Board",
+    design: Design,
+    sampling: Sampling,
+    sample_rate_hz: float,
+    wiring: Wiring,
+    folder: Path,
 ) -> tuple[Design, InstrumentParameters, Bitstream]:
     """The first plan that fits and meets timing, and the design for its block length."""
     block = design.bank.block
@@ -146,7 +181,7 @@ def _fit(
     short_of_room = False
     with elapsed(f"building for the {board.title}"):
         for plan in plans(board, sampling, sample_rate_hz, block, smallest):
-            used = design_for(plan.core.block)
+            used, plan = design_for(plan.core.block), replace(plan, wiring=wiring)
             try:
                 if not short_of_room:
                     with suppress(TooLarge):

@@ -74,7 +74,7 @@ class Run:
             design.scenario if design else blind_scenario(recording, standing_limit_db=limit_db)
         )
         self._reader = SnapshotReader(recording, self._scenario)
-        self._recording, self._options, self.design = recording, options, design
+        self.stream, self._options, self.design = self._reader.stream, options, design
 
     def events(self, trace: Trace | None = None) -> Iterator[Event]:
         """`detect`, which also fills `trace` with the model's statistics."""
@@ -102,8 +102,9 @@ class Run:
                 standalone=options.standalone,
                 gateware=gateware if options.engine == "rtl" else None,
                 trace=trace,
+                notes=reader.stream.notes,
             )
-            yield from map(self._recording.renumber, events)
+            yield from map(reader.stream.restore, events)
         learning_s = design.learning_s
         if reader.summary.snapshots < learning_s * design.scenario.sample_rate_hz:
             warnings.warn(

@@ -4,6 +4,7 @@ import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
+from bitrush.api.front_end import front_end_for
 from bitrush.files.design_file import as_design, save_design
 from bitrush.ip.coefficients import coefficient_files
 from bitrush.ip.documents import documents
@@ -38,6 +39,10 @@ def export(
     name: str = "bitrush_core",
     clock_hz: float | None = None,
     check: bool = False,
+    sample_clock_hz: float | None = None,
+    real_if: bool = False,
+    if_hz: float | None = None,
+    conjugate: bool = False,
 ) -> Export:
     """Write a Verilog core with AXI ports and the design preloaded, and the files that go with it.
 
@@ -49,19 +54,30 @@ def export(
             recalibrated for longer blocks. By default the core is sized for 100 MHz, as far as the
             design's blocks allow.
         check: Then lint the written files and run their bench.
+        sample_clock_hz: The beats a second on `s_axis`: by default the design's snapshot rate. A
+            multiple of that is decimated.
+        real_if: The same as an `if_hz` of a quarter of that rate.
+        if_hz: Take one comparator for each antenna, with the carrier at this frequency in hertz.
+        conjugate: The front end's Q is inverted, or its spectrum is.
     """
     if check:
         require("sim", "Checking an exported core")
     wanted, folder = as_design(design), Path(output)
     check_name(name)
+    front_end = front_end_for(wanted.scenario, sample_clock_hz, real_if, if_hz, conjugate)
+    sampling = front_end.sampling(wanted.scenario.sample_rate_hz, strict=True)
     saved = folder / f"{name}_design.json"
     refuse_overwrite(saved, None if isinstance(design, Design) else design)
 
     with whole_folder(folder) as staged:
         plan = plan_core(wanted, clock_hz)
-        core = AxiCore(plan.core, plan.bank, plan.patience)
-        vectors = vectors_for(plan.bank)
-        texts = documents(name, plan, core, vectors) | coefficient_files(plan) | vectors.files()
+        core = AxiCore(plan.core, plan.bank, plan.patience, sampling)
+        vectors = vectors_for(plan.bank)._replace(sampling=sampling)
+        texts = (
+            documents(name, plan, core, vectors, front_end)
+            | coefficient_files(plan)
+            | vectors.files()
+        )
         texts[".v"] += portable_verilog(core, name)
         for ending, text in texts.items():
             (staged / f"{name}{ending}").write_text(text, encoding="utf-8", newline="\n")

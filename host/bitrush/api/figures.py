@@ -39,6 +39,8 @@ def figures(
     scenario = as_scenario(scenario)
     if runs < 1 or seed < 0:
         raise InputError("The figures need at least 1 run, and a seed from 0")
+    if scenario.correlated:
+        raise InputError("The paper's figures are for the Nyquist rate; leave the bandwidth out")
     with whole_folder(folder) as stage:
         with progress("latency", scenario.sensors - 1, "arrays") as advance:
             latency, efficiency = against_antennas(scenario, advance)

@@ -1,33 +1,48 @@
 """`inspect`: what a recording holds."""
 
+import warnings
+
+from bitrush.files.design_file import as_design
 from bitrush.recordings import Recording
 from bitrush.recordings.inspection import Counts, Inspection, Spectra
-from bitrush.recordings.snapshots import as_recording, natural_rate_hz
+from bitrush.recordings.snapshots import SnapshotReader, as_recording
+from bitrush.recordings.stream import Stream
 from bitrush.support import PathLike
-from bitrush.support.progress import with_progress
-from bitrush_model.bits import FRAME, Sampling
+from bitrush_model.bits import FRAME
+from bitrush_model.bits.frames import frames_of
+from bitrush_model.design import Design
+from bitrush_model.errors import InputWarning
 from bitrush_model.events import Timebase
-from bitrush_model.health.monitor import health_events
+from bitrush_model.health.monitor import HealthMonitor
 
 
-def inspect(recording: Recording | PathLike) -> Inspection:
+def inspect(recording: Recording | PathLike, design: Design | PathLike | None = None) -> Inspection:
     """Read a recording once, and describe its channels' bias, spectra, correlations and faults.
 
     Args:
         recording: A `Recording`, or a path that `open_recording` needs no help with.
+        design: A `Design` or its path, whose assumptions are checked against the recording.
     """
     recording = as_recording(recording)
     antennas, rate_hz = recording.antennas, recording.sample_rate_hz
-    sampling = Sampling.between(rate_hz, natural_rate_hz(recording), recording.real)
+    design = None if design is None else as_design(design)
+    front_end = recording._front_end
+    if design:
+        sampling = SnapshotReader(recording, design.scenario).sampling
+    else:
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            sampling = front_end.sampling(front_end.natural_rate_hz)
     timebase = Timebase(rate_hz, sampling.decimation, recording.first_sample)
     stored, spectra = Counts(antennas * (1 if recording.real else 2)), Spectra(recording.real)
-    sampled = Counts(2 * antennas) if recording.real else stored
+    sampled = Counts(2 * antennas) if sampling.decimation > 1 else stored
 
-    chunks = with_progress(recording.chunks(), "reading", recording.samples)
-    snapshots = stored.of(spectra.of(chunks))
-    if recording.real:
-        snapshots = sampled.of(sampling.snapshots(snapshots))
-    health = tuple(map(recording.renumber, health_events(snapshots, timebase)))
+    stream = Stream(recording, corrects=False)
+    snapshots = sampling.snapshots(stored.of(spectra.of(stream)))
+    if sampled is not stored:
+        snapshots = sampled.of(snapshots)
+    assumed = (design.background, design.inflation) if design else (None, None)
+    monitor = HealthMonitor(antennas, timebase, *assumed)
+    health = [event for frames in frames_of(snapshots) for event in monitor.feed(frames)]
 
     return Inspection(
         recording,
@@ -36,6 +51,9 @@ def inspect(recording: Recording | PathLike) -> Inspection:
         stored.agreements,
         sampled.correlations(),
         *spectra.power(antennas, rate_hz),
-        health,
+        tuple(map(recording.renumber, health)),
         sampled.length >= FRAME,
+        tuple(sorted([*recording.gaps, *stream.gaps], key=lambda gap: gap.sample)),
+        monitor.assumptions.whiteness.inflation_above(1.0),
+        rate_hz / sampling.decimation,
     )

@@ -14,7 +14,7 @@ from pathlib import Path
 from bitrush.device.port import Port, SerialPort
 from bitrush.device.session import Session
 from bitrush.files.design_file import as_design
-from bitrush.recordings import Recording, open_recording
+from bitrush.recordings import open_recording
 from bitrush.recordings.snapshots import SnapshotReader
 from bitrush.support import PathLike, refuse_overwrite, require
 from bitrush_hdl.parameters import CoreParameters
@@ -32,6 +32,8 @@ def monitor(
     duration_s: float | None = None,
     log: PathLike | None = None,
     test_source: bool = False,
+    if_hz: float | None = None,
+    conjugate: bool = False,
 ) -> Generator[Event, None, None]:
     """Load a design into a board, and give its events as they come.
 
@@ -44,6 +46,8 @@ def monitor(
         duration_s: In seconds. By default there is no end.
         log: A file to which each event is appended as a line of JSON, with the time in `utc`.
         test_source: Have the board's built-in signal replace the antennas.
+        if_hz: For a simulated board, as in `open_recording`. A real one's is set by `build`.
+        conjugate: The same.
     """
     wanted = as_design(design)
     refuse_overwrite(log, None if isinstance(design, Design) else design)
@@ -56,11 +60,19 @@ def monitor(
         if test_source:
             raise InputError("A simulated board plays its recording, and not the test source")
         path = Path(port.removeprefix(_SIMULATED)).expanduser()
-        recording, duration_s = open_recording(path, duration_s=duration_s), None
+        recording, duration_s = (
+            open_recording(path, duration_s=duration_s, if_hz=if_hz, conjugate=conjugate),
+            None,
+        )
         refuse_overwrite(log, *recording.paths)
+    elif if_hz is not None or conjugate:
+        raise InputError(
+            "A board's front end is in its bitstream; give --if and --conjugate to build"
+        )
 
     with ExitStack() as stack:
-        opened = _simulated(wanted, recording) if recording else SerialPort(port)
+        reader = recording and SnapshotReader(recording, wanted.scenario)
+        opened = _simulated(wanted, reader) if reader else SerialPort(port)
         stack.enter_context(closing(opened))
         file = None if log is None else stack.enter_context(closing(_Log(log)))
         rate_hz = recording.sample_rate_hz if recording else None
@@ -68,19 +80,19 @@ def monitor(
         stack.callback(session.release)
         try:
             for event in session.events(duration_s):
-                yield _logged(event, file)
+                yield _logged(reader.stream.restore(event) if reader else event, file)
         except KeyboardInterrupt:
             yield _logged(session.summary, file)
             raise
         yield _logged(session.summary, file)
 
 
-def _simulated(design: Design, recording: Recording) -> Port:
+def _simulated(design: Design, reader: SnapshotReader) -> Port:
     require("sim", "A simulated board")
     from bitrush.device.simulated_port import SimulatedPort
     from bitrush_verification.board import SimulatedBoard, quick_instrument
 
-    reader, core = SnapshotReader(recording, design.scenario), CoreParameters.for_bank(design.bank)
+    recording, core = reader.recording, CoreParameters.for_bank(design.bank)
     board = SimulatedBoard(quick_instrument(core, reader.sampling, recording.sample_rate_hz))
     return SimulatedPort(f"{_SIMULATED}{recording.name}", board, reader.samples())
 

@@ -25,11 +25,13 @@ def own_design(reader: SnapshotReader, scenario: Scenario) -> Design:
     survey = reader.survey(head)
     stretch = quiet_stretch(survey, lambda site: not is_above_limit(scenario, site))
     if stretch is None:
-        design = design_blind(scenario)
+        with warnings.catch_warnings(action="ignore", category=InputWarning):  # of a board's pins
+            design = design_blind(scenario)
         message = (
             f"No design given, and a source above the standing limit of "
             f"{scenario.standing_limit_db:g} dB is on from the start: the background will be "
-            "learned once it has gone"
+            "learned once it has gone. If it belongs to the receiver, as a spur or a shared "
+            "antenna does, give a higher --standing-limit"
         )
     else:
         background = stretch.background()

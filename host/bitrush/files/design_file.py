@@ -18,9 +18,11 @@ from bitrush_model.scenario import Background, Scenario
 from bitrush_model.scenario.background import LEAST_SNAPSHOTS
 from bitrush_model.scenario.standing_limit import is_above_limit
 
-# Format 2 adds designs that follow or steer. Others are still written as format 1.
+# Format 2 adds designs that follow, steer or have a bandwidth. Others are written as format 1.
 FORMAT = 2
-_ADDED_IN_2 = ("follow", "standing_limit_db")
+_ADDED_IN_2 = ("follow", "standing_limit_db", "bandwidth_hz")
+# The largest scan, of 4,096 directions for 64 antennas, has 33 million weights of up to 8 bytes.
+_MAX_BYTES = 320 << 20
 _BACKGROUND = ("stretch_s", "snapshots", "inflation", "left_out", "bias", "mean")
 # The expected figures that `generate` and `evaluate` plan with, and their shapes.
 _RELIED_ON: dict[str, dict[str, tuple[int, ...]]] = {
@@ -58,7 +60,8 @@ def design_summary(design: Design) -> dict[str, Any]:
 
 
 def _document(design: Design) -> dict[str, Any]:
-    document = {"format": FORMAT if design.bank.adaptation else 1, **design_summary(design)}
+    newer = design.bank.adaptation or design.scenario.bandwidth_hz
+    document = {"format": FORMAT if newer else 1, **design_summary(design)}
     if document["format"] == 1:
         document["scenario"] = {
             k: v for k, v in document["scenario"].items() if k not in _ADDED_IN_2
@@ -94,8 +97,9 @@ def save_design(design: Design, path: PathLike) -> None:
 
 def _numbers(table: dict, key: str, shape: tuple[int, ...], whole: bool = False) -> NDArray:
     items = np.array(table[key], object)
-    kinds = (int,) if whole else (int, float)
-    if items.shape != shape or not all(type(x) in kinds and abs(x) < 2**53 for x in items.flat):
+    kinds = {int} if whole else {int, float}
+    readable = items.shape == shape and set(map(type, items.flat)) <= kinds
+    if not (readable and (abs(items.astype(np.float64)) < 2**53).all()):
         size = " × ".join(map(str, shape)) or "one"
         raise InputError(f"`{key}` must hold {size} {'whole ' * whole}number{'s' * bool(shape)}")
     return items.astype(np.int64 if whole else np.float64)
@@ -217,7 +221,7 @@ def load_design(path: PathLike) -> Design:
     Args:
         path: The JSON file.
     """
-    text = read_text(path)
+    text = read_text(path, _MAX_BYTES)
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:

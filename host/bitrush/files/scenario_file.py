@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bitrush.files.settings import SETTINGS
-from bitrush.files.tables import read_phases, read_positions
+from bitrush.files.tables import read_phases, read_positions, stated_carrier_hz
 from bitrush.support import PathLike, read_text, units
 from bitrush_model.errors import InputError, InputWarning
 from bitrush_model.physics.geometry import SPEED_OF_LIGHT
@@ -16,6 +16,7 @@ from bitrush_model.scenario import Scenario
 
 _UNQUOTED = re.compile(r"^[\w -]+= *(?![-+\d._eE]* *(?:#|$))([^\"'\[#\n ][^#\n]*)", re.MULTILINE)
 _TABLES = {"positions": (read_positions, units.metres), "phases": (read_phases, units.degrees)}
+_STATED_CARRIER = "stated carrier"  # of the recording that gives the positions
 _MODES = {
     **dict.fromkeys(["alpha", "false_alarm", "miss"], ("test",)),
     **dict.fromkeys(["field_of_view", "directions"], ("scan",)),
@@ -45,6 +46,8 @@ def _fields(settings: Mapping[str, object], folder: Path) -> dict[str, Any]:
             except InputError as error:
                 raise InputError(f"{name}: {error}") from None
             fields |= dict.fromkeys(setting.fields, value)
+    if isinstance(positions := settings.get("positions"), str):
+        fields[_STATED_CARRIER] = stated_carrier_hz(folder / positions)
     if "positions" in settings and (shape := {"geometry", "spacing", "rows"} & set(settings)):
         raise InputError(f"positions and {min(shape)} both describe the array; give one")
     return fields
@@ -86,6 +89,8 @@ def scenario_from(
         fields.pop("positions_m", None)
     fields |= _fields(overrides, Path())
 
+    if carrier_hz := fields.pop(_STATED_CARRIER, None):
+        fields.setdefault("carrier_hz", carrier_hz)
     for table in ("positions_m", "phase_offsets_deg"):
         if fields.get(table):
             fields.setdefault("sensors", len(fields[table]))

@@ -54,6 +54,9 @@ GROUPS = {
         "sample_rate": _setting(
             "sample_rate_hz", units.hertz, "HZ", "snapshots a second (2.046e6)"
         ),
+        "bandwidth": _setting(
+            "bandwidth_hz", units.hertz, "HZ", "of the front end's noise (the snapshot rate)"
+        ),
         "geometry": _setting(
             "geometry",
             _word("line", "circle", "rectangle"),

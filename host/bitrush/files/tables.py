@@ -1,5 +1,7 @@
 """Tables of antenna positions and phase offsets."""
 
+import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +14,10 @@ from bitrush.recordings.formats import sigmf_names
 from bitrush.recordings.formats.fields import Fields, is_number
 from bitrush.recordings.formats.sigmf_spatial import geometry
 from bitrush.support import PathLike, parse_json, read_text, units, whole_file
-from bitrush_model.errors import InputError
+from bitrush_model.errors import InputError, InputWarning
 
 _XYZ, _ENU = ("x", "y", "z"), ("east", "north", "up")
+_TART_ANTENNAS = 24
 _POSITIONS = Sheet(
     words={word: word for word in _XYZ + _ENU}
     | {"e": "east", "n": "north", "u": "up", "easting": "east", "northing": "north"}
@@ -37,7 +40,7 @@ def read_positions(path: PathLike) -> NDArray[np.float64]:
     """Antennas × 3 in metres: x along boresight (north), y to the left (west), z up."""
     name = str(path)
     if name.endswith(sigmf_names.SUFFIXES):
-        return _sigmf_positions(Path(path))
+        return _stated(_sigmf_array(Path(path))[0], name, "spatial:element_geometry")
     text = read_text(path)
     columns = (_json_positions if _is_json(text, name) else _POSITIONS.columns)(text, name)
     if "up" in columns and not {"east", "north"} & set(columns) and "z" not in columns:
@@ -58,13 +61,27 @@ def read_phases(path: PathLike) -> NDArray[np.float64]:
         return _stated(_sigmf(Path(path)).phase_offsets_deg, name, "spatial:phase_offset")
     text = read_text(path)
     if not _is_json(text, name):
-        return np.array(_PHASES.columns(text, name)["phase"])
+        column = _PHASES.columns(text, name)["phase"]
+        return _in_degrees(column, name, stated=bool(re.search(r"deg|rad|°", text, re.IGNORECASE)))
     phases = parse_json(text, name)
-    if isinstance(phases, dict):
+    if stated := isinstance(phases, dict):
         phases = phases.get("phase_offsets_deg")
     if not isinstance(phases, list) or not phases or not all(map(is_number, phases)):
         raise InputError(f"{name} must list degrees, alone or under `phase_offsets_deg`")
-    return np.array(phases, float)
+    return _in_degrees(phases, name, stated)
+
+
+def _in_degrees(phases: list[float], name: str, stated: bool) -> NDArray[np.float64]:
+    """Offsets from unknown cables and synthesisers are never all as small as 2π degrees."""
+    degrees = np.array(phases, float)
+    if not stated and (degrees % 1).any() and abs(degrees).max() <= 2 * np.pi + 0.01:
+        warnings.warn(
+            f"The phases in {name} look like radians, and are read as degrees; head their column "
+            "phase_rad, or phase_deg if they are degrees",
+            InputWarning,
+            stacklevel=3,
+        )
+    return degrees
 
 
 def write_phases(path: PathLike, degrees: ArrayLike) -> None:
@@ -81,6 +98,16 @@ def _is_json(text: str, name: str) -> bool:
 def _json_positions(text: str, name: str) -> dict[str, list[float]]:
     points: Any = parse_json(text, name)
     axes = _XYZ
+    if isinstance(points, list) and points and all(isinstance(point, list) for point in points):
+        tart = len(points) == _TART_ANTENNAS and len(points[0]) == 3
+        axes, other = (_ENU, "positions_m") if tart else (_XYZ, "antenna_positions")
+        warnings.warn(
+            f"{name} does not name its axes, and is read as {', '.join(axes)}"
+            f"{', as TART publishes them' * tart}; for {', '.join(_XYZ if tart else _ENU)}, put "
+            f"the list under the key `{other}`",
+            InputWarning,
+            stacklevel=3,
+        )
     if isinstance(points, dict):
         axes = _ENU if "antenna_positions" in points else _XYZ  # TART's key and frame
         points = points.get("antenna_positions", points.get("positions_m"))
@@ -104,16 +131,24 @@ def _json_positions(text: str, name: str) -> dict[str, list[float]]:
     return columns
 
 
-def _sigmf_positions(path: Path) -> NDArray[np.float64]:
-    """From the metadata alone where that will do, since the samples may be elsewhere."""
-    if path.suffix in (sigmf_names.META, sigmf_names.DATA):
-        meta = sigmf_names.sibling(path, sigmf_names.META)
-        document = Fields(parse_json(read_text(meta), str(meta)), str(meta), "SigMF")
-        points = next(map(geometry, document.children("captures")), [])
-        positions = np.array(points, float) if points and None not in points else None
-    else:
-        positions = _sigmf(path).positions_m
-    return _stated(positions, str(path), "spatial:element_geometry")
+def stated_carrier_hz(path: PathLike) -> float | None:
+    """The carrier of a recording that positions are taken from, if it is one and states it."""
+    return _sigmf_array(Path(path))[1] if str(path).endswith(sigmf_names.SUFFIXES) else None
+
+
+def _sigmf_array(path: Path) -> tuple[NDArray[np.float64] | None, float | None]:
+    """Positions and carrier, from the metadata alone if possible: the samples may be absent."""
+    if path.suffix not in (sigmf_names.META, sigmf_names.DATA):
+        recording = _sigmf(path)
+        return recording.positions_m, recording.carrier_hz
+    meta = sigmf_names.sibling(path, sigmf_names.META)
+    captures = Fields(parse_json(read_text(meta), str(meta)), str(meta), "SigMF").children(
+        "captures"
+    )
+    points = next(map(geometry, captures), [])
+    carriers = {capture.number("core:frequency") for capture in captures} - {None}
+    positions = np.array(points, float) if points and None not in points else None
+    return positions, carriers.pop() if len(carriers) == 1 else None
 
 
 def _sigmf(path: Path) -> Recording:

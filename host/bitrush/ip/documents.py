@@ -16,6 +16,7 @@ from bitrush_hdl.axi.top import AxiCore
 from bitrush_hdl.axi.verilog import WAIVERS
 from bitrush_hdl.image import design_image
 from bitrush_hdl.registers import MEANINGS, Register
+from bitrush_model.bits import FrontEnd
 
 _ENDINGS = (".v", ".h", ".md", ".xdc", ".sdc", "_registers.md", "_bench.v")
 # These change a core's speed, but not the words of a design.
@@ -52,7 +53,9 @@ def _facts(plan: Plan, core: AxiCore) -> dict[str, Any]:
     } | {kind.__name__: kind for kind in MEANINGS}
 
 
-def documents(name: str, plan: Plan, core: AxiCore, vectors: Vectors) -> dict[str, str]:
+def documents(
+    name: str, plan: Plan, core: AxiCore, vectors: Vectors, front_end: FrontEnd
+) -> dict[str, str]:
     """The text of each file, by the ending of its name. For `.v` it is the opening comment."""
     environment = Environment(
         loader=PackageLoader(__package__),
@@ -63,4 +66,5 @@ def documents(name: str, plan: Plan, core: AxiCore, vectors: Vectors) -> dict[st
     )
     environment.filters["address"] = lambda word, base="0x": f"{base}{word * WORD_BYTES:06X}"
     facts = _facts(plan, core) | {"name": name, "NAME": name.upper(), "vectors": vectors}
+    facts |= {"front_end": front_end, "sampling": vectors.sampling}
     return {end: environment.get_template(f"core{end}.jinja").render(facts) for end in _ENDINGS}

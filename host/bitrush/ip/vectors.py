@@ -14,7 +14,7 @@ from bitrush_hdl.registers import WORD_BITS
 from bitrush_hdl.verdicts import Started
 from bitrush_model.bank import Bank, Verdict
 from bitrush_model.bank.detector import Detector
-from bitrush_model.bits import Signs
+from bitrush_model.bits import Sampling, Signs
 from bitrush_verification.stimuli import Positive
 
 _POOL, _CHOSEN = 4096, 256
@@ -28,13 +28,24 @@ _LEARNED = 64
 class Vectors(NamedTuple):
     positive: Positive
     events: list[Verdict | Started]
+    sampling: Sampling = Sampling()
+
+    def samples(self) -> Positive:
+        """Beats that the sampling makes `positive` of, with noise in those that it passes over."""
+        sampling, (i, q) = self.sampling, np.split(self.positive, 2)
+        shape = (sampling.pins(len(i)), i.shape[1], sampling.decimation)
+        beats = np.random.default_rng(0).random(shape) < 0.5
+        beats[: len(i), :, 0] = i
+        beats[-len(i) :, :, sampling.delay * sampling.real_if] = q ^ sampling.negates_q
+        return beats.reshape(len(beats), -1)
 
     def files(self) -> dict[str, str]:
         """The text of each file, by the ending of its name."""
         words = [word for event in self.events for word in event_words(event)]
-        snapshots = 2 ** np.arange(len(self.positive), dtype=object) @ self.positive
+        samples = self.samples()
+        beats = 2 ** np.arange(len(samples), dtype=object) @ samples
         return {
-            "_bench_samples.mem": memory_file(snapshots, len(self.positive)),
+            "_bench_samples.mem": memory_file(beats, len(samples)),
             "_bench_events.mem": memory_file(words, WORD_BITS),
         }
 

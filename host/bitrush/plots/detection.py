@@ -1,6 +1,6 @@
 """A run of a detector: its statistic over time, and its events."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,8 +32,9 @@ def draw_detection(
     design: Design | None,
     trace: Trace,
     events: Sequence[Event],
+    stored_sample: Callable[[np.ndarray], np.ndarray] = np.asarray,
 ) -> None:
-    """`events` ends with the run's summary."""
+    """`events` ends with the run's summary. `stored_sample` adds the samples that were left out."""
     summary = events[-1]
     assert isinstance(summary, Summary)
     start_ms = 1e3 * recording.first_sample / recording.sample_rate_hz
@@ -41,7 +42,12 @@ def draw_detection(
     if design is None or not len(trace.ends):
         _draw_antennas(figure.subplots(), recording, events, end_ms)
     else:
-        times_ms = start_ms + 1e3 * trace.ends * design.bank.block / design.scenario.sample_rate_hz
+        each = design.bank.block * recording.sample_rate_hz / design.scenario.sample_rate_hz
+        times_ms = (
+            1e3
+            * stored_sample(recording.first_sample + trace.ends * each)
+            / recording.sample_rate_hz
+        )
         draw = {"test": _draw_test, "scan": _draw_scan, "blind": _draw_blind}[design.bank.mode]
         draw(figure, _Run(recording, design, trace, times_ms, events))
     axes = [ax for ax in figure.axes if ax.get_label() != "<colorbar>"]

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.signal import welch
 
 from bitrush.recordings import Recording
+from bitrush.recordings.stored import Gap
 from bitrush_model.bits import WORD, Regrouper, Signs
 from bitrush_model.bits.popcount import agreements
 from bitrush_model.events import Health
@@ -34,6 +35,9 @@ class Inspection:
     spectra: NDArray[np.float64]  # antennas × frequencies, 1 for white noise; NaN if too short
     health: tuple[Health, ...]
     judged: bool  # whether the recording is long enough for a fault to show
+    gaps: tuple[Gap, ...] = ()  # those that the file states, and those found in its samples
+    inflation: float | None = None  # of the variance of pair counts, if the noise is not white
+    snapshot_rate_hz: float | None = None  # at which faults and `inflation` were judged
 
     @property
     def means(self) -> NDArray[np.float64]:
@@ -55,7 +59,8 @@ class Inspection:
             "positions_m": recording.positions_m,
             "phase_offsets_deg": recording.phase_offsets_deg,
             "positives": self.positives,
-            "gaps": [vars(gap) for gap in recording.gaps],
+            "gaps": [vars(gap) for gap in self.gaps],
+            "inflation": self.inflation,
             "health": [event.to_dict() for event in self.health],
             **({"agreements": self.agreements} if counts else {}),
         }

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bitrush.recordings.byte_sources import ByteSource
+from bitrush.recordings.conditioning import Conditioner
 from bitrush.recordings.packing import from_rows
 from bitrush.recordings.stored import Read, warn
 from bitrush_model.bits import WORD, Signs
@@ -16,6 +17,8 @@ from bitrush_model.errors import InputError
 
 # Bytes read at a time: few enough to be still in the cache when their signs are taken.
 _PIECE_BYTES = 1 << 19
+# Room for filled samples at the end of a piece, which wait until their run is known to be a loss.
+_HELD_BACK = 4096
 _DATATYPE = re.compile(r"([cr])(f32|f64|[iu](?:8|16|32))(_le|_be)?")
 
 
@@ -54,19 +57,33 @@ class Numbers:
     def size(self) -> int:
         return self.dtype.itemsize * self.channels * (1 if self.real else 2)
 
-    def signs(self, raw: NDArray[np.uint8], picks: Sequence[int]) -> Signs:
-        values = raw.view(self.dtype).reshape(len(raw) // self.size, -1)
+    @property
+    def zero(self) -> int:
+        """That of unsigned numbers is at mid-scale."""
+        return 1 << 8 * self.dtype.itemsize - 1 if self.dtype.kind == "u" else 0
+
+    def values(self, raw: NDArray[np.uint8]) -> NDArray:
+        """Samples × numbers."""
+        return raw.view(self.dtype).reshape(len(raw) // self.size, -1)
+
+    def columns(self, picks: Sequence[int]) -> list[int]:
+        """The numbers of those channels, with every I before every Q."""
         parts = 1 if self.real else 2
-        columns = [parts * channel + part for part in range(parts) for channel in picks]
+        return [parts * channel + part for part in range(parts) for channel in picks]
+
+    def signs(
+        self, raw: NDArray[np.uint8], picks: Sequence[int], thresholds: NDArray | None = None
+    ) -> Signs:
+        values, columns = self.values(raw), self.columns(picks)
         if self.dtype.kind == "f" and np.isnan(values.min()):
             for sample, column in np.argwhere(np.isnan(values[:, columns]))[:1]:
-                raise NotANumber(int(sample), columns[column] // parts)
+                raise NotANumber(int(sample), columns[column] // (1 if self.real else 2))
         if self.dtype.kind == "b":
             positive = values.view(np.uint8) != 0
-        else:  # the zero of unsigned numbers is at mid-scale
-            positive = values >= (1 << 8 * self.dtype.itemsize - 1 if self.dtype.kind == "u" else 0)
+        else:
+            positive = values >= (self.zero if thresholds is None else thresholds)
         if self.negated_q:
-            positive[:, 1::2] = values[:, 1::2] <= 0
+            positive[:, 1::2] = values[:, 1::2] <= 0 if thresholds is None else ~positive[:, 1::2]
         return Signs(from_rows(positive).words[columns], len(values))
 
 
@@ -95,7 +112,8 @@ def _warn_of_cut(name: str, rest: int, coding: Coding) -> None:
 def reader(source: ByteSource, coding: Coding, runs: Sequence[Run], name: str = "") -> Read:
     """Read the runs as one stream. Errors speak of `name` if given, or else of the source."""
 
-    def read(picks: Sequence[int], start: int, stop: int | None) -> Iterator[Signs]:
+    def read(picks: Sequence[int], start: int, stop: int | None, shared: Any) -> Iterator[Signs]:
+        conditioner = shared.of(read) if shared else None
         with source.open() as stream:
             first = 0
             for run in runs:
@@ -105,7 +123,9 @@ def reader(source: ByteSource, coding: Coding, runs: Sequence[Run], name: str = 
                 if high is None or low < high:
                     stream.seek(run.offset + (low - first) * coding.size)
                     label = name or source.name
-                    done, rest = yield from pieces(stream, coding, picks, low, high, label)
+                    done, rest = yield from pieces(
+                        stream, coding, picks, (low, high), label, conditioner
+                    )
                     if source.size is not None and done != high:
                         raise InputError(f"{source.name} became shorter while it was being read")
                     if rest:
@@ -116,23 +136,48 @@ def reader(source: ByteSource, coding: Coding, runs: Sequence[Run], name: str = 
 
 
 def pieces(
-    stream: Any, coding: Coding, picks: Sequence[int], sample: int, stop: int | None, name: str
+    stream: Any,
+    coding: Coding,
+    picks: Sequence[int],
+    span: tuple[int, int | None],
+    name: str,
+    conditioner: Conditioner | None = None,
 ) -> Generator[Signs, None, tuple[int, int]]:
-    """Signs from where the stream stands, which is `sample`.
+    """Signs from where the stream stands, which is the first sample of `span`.
 
     Returns the sample that it stopped at, and how many bytes of that one it had read.
     """
-    size = coding.size
-    buffer = np.empty(max(_PIECE_BYTES // size // WORD, 1) * WORD * size, np.uint8)
-    held = 0
-    while stop is None or sample < stop:
-        room = len(buffer) if stop is None else min(len(buffer), (stop - sample) * size)
-        if not (got := stream.readinto(buffer.data[held:room])):
-            break
-        count, held = divmod(held + got, size)
-        if count:
+    (sample, stop), size = span, coding.size
+    piece = max(_PIECE_BYTES // size // WORD, 1) * WORD
+    numbers = coding if conditioner and isinstance(coding, Numbers) else None
+    head = conditioner.shared.head if conditioner and numbers and not conditioner.ready else 0
+    buffer = np.empty(max(piece, head, _HELD_BACK) * size, np.uint8)
+    held, ended = 0, False
+    while not ended:
+        learning = conditioner and head and not conditioner.ready
+        room = min(head if learning else max(piece, held // size + WORD), len(buffer) // size)
+        room = size * (room if stop is None else min(room, stop - sample))
+        got = stream.readinto(buffer.data[held:room]) if held < room else 0
+        held += got
+        ended = not got or sample + held // size == stop
+        if learning and held < room and not ended:
+            continue
+        count = held // size
+        if numbers and conditioner and count:
+            whole = buffer[: count * size]
+            if learning:
+                conditioner.learn(numbers.values(whole), numbers.columns(picks), numbers.zero, name)
+            known = conditioner.find_lost(whole.reshape(count, size), sample)
+            count = count if ended or count - known > _HELD_BACK // 2 else known
+        for first in range(0, count, piece):
+            raw = buffer[first * size : min(first + piece, count) * size]
             try:
-                signs = coding.signs(buffer[: count * size], picks)
+                if numbers and conditioner:
+                    yield numbers.signs(
+                        raw, picks, conditioner.thresholds(sample, len(raw) // size)
+                    )
+                else:
+                    yield coding.signs(raw, picks)
             except NotANumber as error:
                 offset, channel = error.args
                 where = f" of channel {channel}" if len(picks) > 1 or channel else ""
@@ -140,7 +185,7 @@ def pieces(
                     f"Sample {sample + offset}{where} in {name} is not a number (NaN); leave it "
                     "out with --antennas, --start or --duration"
                 ) from None
-            buffer[:held] = buffer[count * size : count * size + held]
-            sample += count
-            yield signs
+            sample += len(raw) // size
+        held -= count * size
+        buffer[:held] = buffer[count * size : count * size + held]
     return sample, held

@@ -1,29 +1,32 @@
 """Find out what a file is, by its content where that tells, and open it."""
 
 import os
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from bitrush.recordings.byte_sources import STANDARD_INPUT, ByteSource, byte_source
-from bitrush.recordings.formats import kraken, npy, pocket_sdr, sigmf_names, tart
+from bitrush.recordings.formats import ion, kraken, npy, pocket_sdr, sigmf_names, tart, wav
 from bitrush.recordings.formats.sigmf_reader import open_sigmf, open_sigmf_archive
 from bitrush.recordings.interleaved import Numbers, reader, run_to_end
-from bitrush.recordings.recording import Recording, pick
+from bitrush.recordings.recording import Recording, pick, with_front_end
 from bitrush.recordings.side_by_side import side_by_side
 from bitrush.recordings.stored import Channel, Stored, channel_count
 from bitrush.support import PathLike, nearest
 from bitrush_model.errors import InputError
 
-_CONTAINERS = ("sigmf", "tart", "kraken", "npy")
+_CONTAINERS = ("sigmf", "tart", "kraken", "npy", "ion", "wav")
 _DATATYPES = [kind + n for kind in "cr" for n in ("f32", "f64", "i8", "u8", "i16", "u16", "i32")]
 _MAGIC = {tart.MAGIC: "tart", kraken.MAGIC: "kraken", npy.MAGIC: "npy"}
+_MAGIC |= dict.fromkeys(wav.MAGICS, "wav")
 _ARCHIVE_MAGIC = (b"PK\x03\x04", b"\x1f\x8b\x08", b"\xfd7zXZ\x00")
 _BY_SUFFIX = {
     **dict.fromkeys((".cfile", ".cf32", ".fc32", ".c64", ".complex64"), "cf32"),
     **{".cs16": "ci16", ".sc16": "ci16", ".ci16": "ci16", ".cs8": "ci8", ".ci8": "ci8"},
     **{".cu8": "cu8", ".npy": "npy", ".hdf": "tart", ".h5": "tart", ".hdf5": "tart"},
+    **dict.fromkeys(ion.SUFFIXES, "ion"),
 }
 
 
@@ -36,34 +39,47 @@ def open_recording(
     antennas: Sequence[int] | None = None,
     start_s: float = 0,
     duration_s: float | None = None,
+    if_hz: float | None = None,
+    conjugate: bool = False,
+    delays: Sequence[int] | None = None,
 ) -> Recording:
     """Open a recording, to be streamed by `detect`, `inspect`, `learn` or `phases`.
 
     Args:
-        paths: A file, one file for each channel of an array, or `-` for standard input.
+        paths: A file, one file for each channel of an array or each KrakenSDR frame, or `-` for
+            standard input.
         format: For a file that does not say: a SigMF data type such as `ci16`, a Pocket SDR format
-            such as `RAW16`, or `sigmf`, `tart`, `kraken` or `npy`.
+            such as `RAW16`, or `sigmf`, `tart`, `kraken`, `ion`, `wav` or `npy`.
         sample_rate_hz: Samples a second, for a file that does not say.
         channels: Those that are interleaved in each file without a header.
         antennas: The channels to use, counted from 0 and in their order. By default all.
         start_s: Where to begin, in seconds from the first sample.
         duration_s: In seconds. By default up to the end.
+        if_hz: The samples are real, with the carrier at this frequency in hertz, in any Nyquist
+            zone. By default what the file says, or else a quarter of the sample rate.
+        conjugate: Q is inverted, or the spectrum is, beyond what the file says.
+        delays: The whole samples by which each antenna is late. By default they are found.
     """
     given = [Path(paths)] if isinstance(paths, str | os.PathLike) else [*map(Path, paths)]
-    channel_count(len(given), "The list of recordings")
     format = None if format is None else _known(format)
     located = [_locate(path, format) for path in given]
-    for number, path in enumerate(located):
-        if path in located[:number]:
+    for path, times in Counter(located).items():
+        if times > 1:
             raise InputError(f"{path} is named twice; name each recording once")
     # One program may feed several named pipes, and it opens them all before it writes to any.
     sources = [byte_source(path) for path in located]
-    parts = [_open(source, format, channels) for source in sources]
+    if format in (None, "kraken") and (frames := kraken.in_time_order(sources)):
+        parts = [kraken.open_kraken(*frames)]
+    else:
+        channel_count(len(given), "The list of recordings")
+        picks = antennas if len(sources) == 1 else None
+        parts = [_open(source, format, channels, if_hz, picks) for source in sources]
     for part in parts:
         if channels not in (None, len(part.channels)):
             raise InputError(f"{part.name} has {len(part.channels)} channels, not {channels}")
     stored = side_by_side(parts, f"the set {parts[0].name} to {parts[-1].name}")
-    return pick(stored, sample_rate_hz, antennas, start_s, duration_s)
+    recording = pick(stored, sample_rate_hz, antennas, start_s, duration_s)
+    return with_front_end(recording, if_hz, conjugate, delays)
 
 
 def _known(format: str) -> str:
@@ -96,7 +112,13 @@ def _locate(path: Path, format: str | None) -> Path:
     return path
 
 
-def _open(source: ByteSource, format: str | None, channels: int | None) -> Stored:
+def _open(
+    source: ByteSource,
+    format: str | None,
+    channels: int | None,
+    if_hz: float | None,
+    antennas: Sequence[int] | None,
+) -> Stored:
     tagged = pocket_sdr.tag_of(source) is not None
     head = source.head(8)
     found = next((name for magic, name in _MAGIC.items() if head.startswith(magic)), None)
@@ -105,12 +127,16 @@ def _open(source: ByteSource, format: str | None, channels: int | None) -> Store
     if not head:
         raise InputError(f"{source.name} is empty")
     if format in pocket_sdr.FORMATS or (tagged and not format and not found):
-        return pocket_sdr.open_pocket_sdr(source, format, channels or 1)
+        return pocket_sdr.open_pocket_sdr(source, format, channels or 1, if_hz)
     match format or found or _guess(source):
         case "tart":
             return tart.open_tart(source)
         case "kraken":
             return kraken.open_kraken(source)
+        case "ion":
+            return ion.open_ion(source, antennas)
+        case "wav":
+            return wav.open_wav(source, real=if_hz is not None)
         case "npy":
             return npy.open_npy(source, channels)
         case "sigmf" if source.size is None:
@@ -140,6 +166,8 @@ def _guess(source: ByteSource) -> str:
     metadata = head.lstrip().startswith(b"{") and (b'"core:' in head or b'"global"' in head)
     if name.endswith(sigmf_names.SUFFIXES) or metadata or _is_archive(source):
         return "sigmf"
+    if head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"<?xml", b"<metadata")):
+        return "ion"
     rate = "--format and --sample-rate"
     raise InputError(f"{name} does not say what it holds; give {rate} ({_hint(head)})")
 

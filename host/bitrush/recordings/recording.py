@@ -10,18 +10,21 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from bitrush.recordings.conditioning import Conditioning
 from bitrush.recordings.packing import gathered
 from bitrush.recordings.read_ahead import read_ahead
 from bitrush.recordings.stored import Channel, Gap, Stored, warn
 from bitrush.support import show_time
 from bitrush_model.bank import MAX_ANTENNAS
-from bitrush_model.bits import RATE_TOLERANCE, Signs
+from bitrush_model.bits import RATE_TOLERANCE, FrontEnd, Signs
 from bitrush_model.errors import InputError
 from bitrush_model.events import Alarm, Event, Health
 
 E = TypeVar("E", bound=Event)
 
 _CHUNK = 1 << 17
+# Samples of every antenna that wait in memory for the latest.
+_MAX_DELAY = 1 << 22
 # Synthesisers that are set alike agree far better than this.
 _SAME_CARRIER_HZ = 1.0
 
@@ -35,6 +38,9 @@ class Recording:
     sample_rate_hz: float
     first_sample: int
     _stop: int | None
+    _if_hz: float | None = None
+    _conjugate: bool = False
+    _delays: tuple[int, ...] | None = None
 
     def __repr__(self) -> str:
         return f"<Recording of {self.antennas} antennas from {self.name}>"
@@ -65,8 +71,15 @@ class Recording:
 
     @property
     def real(self) -> bool:
-        """Whether the samples are real, with the carrier at a quarter of the sample rate."""
+        """Whether the samples are real."""
         return self._channels[0].real
+
+    @property
+    def _front_end(self) -> FrontEnd:
+        channel, rate_hz = self._channels[0], self.sample_rate_hz
+        stated = channel.if_hz or rate_hz / 4 if self.real else None
+        if_hz = stated if self._if_hz is None else self._if_hz
+        return FrontEnd(rate_hz, if_hz, channel.conjugate != self._conjugate)
 
     @property
     def carrier_hz(self) -> float | None:
@@ -96,11 +109,14 @@ class Recording:
         return [self._stored.channels[number] for number in self.antenna_numbers]
 
     def chunks(self) -> Iterator[Signs]:
-        """The signs: a row for each antenna if real, or else every I and then every Q."""
+        """The signs as stored: a row for each antenna if real, or else every I and then every Q."""
+        return self._chunks(None)
+
+    def _chunks(self, conditioning: Conditioning | None) -> Iterator[Signs]:
         picks = sorted(self.antenna_numbers)
         rows = [picks.index(number) for number in self.antenna_numbers]
         rows += [] if self.real else [row + len(picks) for row in rows]
-        pieces = self._stored.read(picks, self.first_sample, self._stop)
+        pieces = self._stored.read(picks, self.first_sample, self._stop, conditioning)
         empty = True
         for signs in pieces if self.samples is None else read_ahead(gathered(pieces, _CHUNK)):
             empty = False
@@ -141,6 +157,24 @@ def pick(
     return recording
 
 
+def with_front_end(
+    recording: Recording, if_hz: float | None, conjugate: bool, delays: Sequence[int] | None
+) -> Recording:
+    """The recording, with what the user says of its receiver."""
+    if if_hz is not None and not recording.real:
+        raise InputError(f"--if is for real samples, and those of {recording.name} are complex")
+    if delays is not None:
+        delays = tuple(map(index, delays))
+        if len(delays) != recording.antennas or max(delays) - min(delays) > _MAX_DELAY:
+            raise InputError(
+                f"--delays needs a number for each of the {recording.antennas} antennas, at most "
+                f"{_MAX_DELAY:,} samples apart"
+            )
+    recording = replace(recording, _if_hz=if_hz, _conjugate=conjugate, _delays=delays)
+    _ = recording._front_end  # which refuses an IF that the rate cannot hold
+    return recording
+
+
 def _antenna_numbers(stored: Stored, antennas: Sequence[int] | None) -> tuple[int, ...]:
     count = len(stored.channels)
     numbers = tuple(range(count) if antennas is None else map(index, antennas))
@@ -166,6 +200,17 @@ def _check_alike(stored: Stored, numbers: Sequence[int]) -> None:
             f"Channels {tuned[low]} and {tuned[high]} of {stored.name} are on different bands "
             f"({low / 1e6:.10g} and {high / 1e6:.10g} MHz), {advice}"
         )
+    if (
+        len(
+            {
+                (c.if_hz, c.conjugate)
+                for c in channels.values()
+                if c.real == channels[numbers[0]].real
+            }
+        )
+        > 1
+    ):
+        raise InputError(f"The channels of {stored.name} differ in their IF, {advice}")
     kinds = {channel.real: number for number, channel in reversed(channels.items())}
     if len(kinds) > 1:
         raise InputError(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +12,8 @@ from bitrush_model.bits import RATE_TOLERANCE, Signs
 from bitrush_model.errors import InputError
 
 
-def side_by_side(parts: Sequence[Stored], name: str) -> Stored:
-    """The channels of all the parts, in order."""
+def side_by_side(parts: Sequence[Stored], name: str, used: Sequence[Stored] = ()) -> Stored:
+    """The channels of all the parts, in order. Only those `used`, if any, must agree."""
     if len(parts) == 1:
         return parts[0]
     channels = tuple(channel for part in parts for channel in part.channels)
@@ -22,9 +23,9 @@ def side_by_side(parts: Sequence[Stored], name: str) -> Stored:
         warn(f"The channels may not be simultaneous: {first} and {second}")
     firsts = [0, *accumulate(len(part.channels) for part in parts)]
 
-    def read(picks: Sequence[int], start: int, stop: int | None) -> Iterator[Signs]:
+    def read(picks: Sequence[int], start: int, stop: int | None, shared: Any) -> Iterator[Signs]:
         streams = [
-            part.read(own, start, stop)
+            part.read(own, start, stop, shared)
             for part, first, end in zip(parts, firsts, firsts[1:], strict=False)
             if (own := [pick - first for pick in picks if first <= pick < end])
         ]
@@ -35,24 +36,25 @@ def side_by_side(parts: Sequence[Stored], name: str) -> Stored:
         " and ".join(dict.fromkeys(part.format for part in parts)),
         tuple(dict.fromkeys(path for part in parts for path in part.paths)),
         channels,
-        _common_length(parts),
-        _common_rate(parts),
+        _common_length(used or parts),
+        _common_rate(used or parts),
         read,
         _common_gaps(parts),
+        calibrations=tuple(sorted({span for part in parts for span in part.calibrations})),
     )
 
 
 def _common_length(parts: Sequence[Stored]) -> int | None:
     lengths = {part.samples: part.name for part in parts if part.samples is not None}
-    # A last sample that is cut off in one file leaves it one short.
-    if lengths and max(lengths) - min(lengths) > 1:
-        short, long = min(lengths), max(lengths)
-        raise InputError(
-            f"The channels differ in length: {lengths[short]} has {short:,} samples and "
-            f"{lengths[long]} has {long:,}"
-        )
     if len(lengths) > 1:
-        warn(f"{lengths[min(lengths)]} is one sample short, so the last sample is left out")
+        short, long = min(lengths), max(lengths)
+        differ = f"{lengths[short]} has {short:,} samples and {lengths[long]} has {long:,}"
+        # Writers that are stopped leave a few buffers unwritten. This is another recording or type.
+        if 2 * short <= long and long - short > 1:
+            raise InputError(f"The channels differ in length: {differ}")
+        warn(
+            f"The channels differ in length: {differ}. They are read from their starts to {short:,}"
+        )
     return None if any(part.samples is None for part in parts) else min(lengths)
 
 

@@ -2,33 +2,33 @@
 
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from bitrush.recordings import Recording, open_recording
+from bitrush.recordings.stored import warn
+from bitrush.recordings.stream import Stream
 from bitrush.support import PathLike, show_time
-from bitrush.support.progress import with_progress
 from bitrush_model.bank import MIN_ANTENNAS
-from bitrush_model.bits import FRAME, Frames, Sampling, Signs
+from bitrush_model.bits import FRAME, Frames, Signs
 from bitrush_model.bits.frames import frames_of
 from bitrush_model.errors import InputError
 from bitrush_model.events import Summary, Timebase
+from bitrush_model.physics.geometry import SPEED_OF_LIGHT
 from bitrush_model.scenario import Scenario
 
 if TYPE_CHECKING:
     from bitrush_model.learning.background_estimate import Survey
 
 
+# Within these, a bearing errs by less than half a degree: a share of the carrier, and wavelengths.
+_SAME_CARRIER, _SAME_PLACE = 0.005, 0.02
+
+
 def as_recording(recording: Recording | PathLike) -> Recording:
     return recording if isinstance(recording, Recording) else open_recording(recording)
-
-
-def natural_rate_hz(recording: Recording) -> float:
-    """The snapshot rate for a recording that comes without a design.
-
-    It uses every complex sample, or every period of a real one's carrier. With every other period,
-    a real site's correlations were seen to depend on the sample at which a stretch begins.
-    """
-    return recording.sample_rate_hz / (4 if recording.real else 1)
 
 
 def blind_scenario(recording: Recording, **fields: Any) -> Scenario:
@@ -36,9 +36,34 @@ def blind_scenario(recording: Recording, **fields: Any) -> Scenario:
     if recording.antennas < MIN_ANTENNAS:
         raise InputError(f"{recording.name} gives one antenna, and an array needs at least two")
     given = {name: value for name, value in fields.items() if value is not None}
-    rate_hz = natural_rate_hz(recording)
+    rate_hz = recording._front_end.natural_rate_hz
     known: dict[str, Any] = {"sensors": recording.antennas, "sample_rate_hz": rate_hz}
     return Scenario(mode="blind", follow=True, **known | given)
+
+
+def compare_arrays(recording: Recording, scenario: Scenario) -> None:
+    """Warn if the recording states another carrier or geometry than bearings are computed for."""
+    if scenario.mode == "blind":
+        return
+    carrier_hz, positions_m = recording.carrier_hz, recording.positions_m
+    if (
+        carrier_hz
+        and scenario.carrier_hz
+        and abs(carrier_hz / scenario.carrier_hz - 1) > _SAME_CARRIER
+    ):
+        warn(
+            f"{recording.name} was recorded at {carrier_hz / 1e6:.10g} MHz, and the design is for "
+            f"a carrier of {scenario.carrier_hz / 1e6:.10g} MHz, so bearings are wrong; design "
+            f"with --carrier {carrier_hz / 1e6:.10g}MHz"
+        )
+    elif positions_m is not None and (carrier_hz := carrier_hz or scenario.carrier_hz):
+        errors = positions_m * carrier_hz / SPEED_OF_LIGHT - scenario.positions
+        if (worst := np.linalg.norm(errors - errors.mean(axis=0), axis=1).max()) > _SAME_PLACE:
+            warn(
+                f"{recording.name} states a geometry that differs from the design's by up to "
+                f"{worst:.2g} wavelengths, so bearings are wrong; design with --positions and the "
+                "recording's name"
+            )
 
 
 class SnapshotReader:
@@ -50,17 +75,14 @@ class SnapshotReader:
                 f"The design is for {scenario.sensors} antennas, "
                 f"and {recording.name} has {recording.antennas}"
             )
+        front_end = replace(recording._front_end, bandwidth_hz=scenario.bandwidth_hz)
+        self.recording, self.sampling = recording, front_end.sampling(scenario.sample_rate_hz)
         rate_hz = recording.sample_rate_hz
-        self.sampling = Sampling.between(rate_hz, scenario.sample_rate_hz, recording.real)
         self.timebase = Timebase(rate_hz, self.sampling.decimation, recording.first_sample)
-        self._samples = 0
-        self._unread = self._read(recording)
+        compare_arrays(recording, scenario)
+        self.stream = Stream(recording)
+        self._unread = iter(self.stream)
         self._ahead: deque[Signs] = deque()
-
-    def _read(self, recording: Recording) -> Iterator[Signs]:
-        for chunk in with_progress(recording.chunks(), "reading", recording.samples):
-            self._samples += chunk.length
-            yield chunk
 
     def samples(self) -> Iterator[Signs]:
         while self._ahead:
@@ -85,4 +107,5 @@ class SnapshotReader:
     @property
     def summary(self) -> Summary:
         """Of what has been read so far."""
-        return Summary(self._samples, self._samples // self.sampling.decimation)
+        samples = self.stream.samples
+        return Summary(samples, (samples - self.stream.left_out) // self.sampling.decimation)

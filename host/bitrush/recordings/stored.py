@@ -11,8 +11,9 @@ from bitrush_model.errors import InputError, InputWarning
 
 MAX_CHANNELS = 256
 
-# Takes channel numbers in rising order, the first sample, and the end (None for all there is).
-Read = Callable[[Sequence[int], int, int | None], Iterator[Signs]]
+# Takes channel numbers in rising order, the first sample, the end (None for all there is), and a
+# `Conditioning` or None.
+Read = Callable[[Sequence[int], int, int | None, Any], Iterator[Signs]]
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Channel:
     carrier_hz: float | None = None
     position_m: tuple[float, float, float] | None = None
     phase_offset_deg: float | None = None
+    if_hz: float | None = None  # of real samples; None for a quarter of the sample rate
+    conjugate: bool = False
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Stored:
     began: str | None = None  # the time of the first sample, as the file writes it
     sigmf: dict[str, Any] | None = None  # the metadata, if this is a single SigMF recording
     sigmf_base: int = 0  # the index that the metadata gives to the first sample
+    calibrations: tuple[tuple[int, int], ...] = ()  # spans that hold a calibration signal
 
 
 def channel_count(count: object, name: str) -> int:

@@ -3,6 +3,7 @@
 import codecs
 import json
 import warnings
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -22,20 +23,20 @@ _MARKS = (
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def read_text(path: PathLike) -> str:
+def read_text(path: PathLike, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """The file's text, without a byte-order mark and with `\\n` line ends."""
     try:
         with Path(path).open("rb") as file:
-            raw = file.read(MAX_TEXT_BYTES + 1)
+            raw = b"".join(islice(iter(lambda: file.read(1 << 20), b""), (max_bytes >> 20) + 1))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}") from None
-    return decode_text(raw, str(path))
+    return decode_text(raw, str(path), max_bytes)
 
 
-def decode_text(raw: bytes, name: str) -> str:
+def decode_text(raw: bytes, name: str, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """What `read_text` makes of the bytes of the file `name`."""
-    if len(raw) > MAX_TEXT_BYTES:
-        raise InputError(f"{name} is over the limit of {MAX_TEXT_BYTES >> 20} MiB for a text file")
+    if len(raw) > max_bytes:
+        raise InputError(f"{name} is over the limit of {max_bytes >> 20} MiB for a text file")
     if raw.startswith(_WORKBOOKS):
         raise InputError(f"{name} is a workbook or an archive, not text; save a table as CSV")
     encoding = _encoding(raw)

@@ -1,6 +1,5 @@
 """From comparator samples to snapshots: the model of the gateware's sampler."""
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -10,40 +9,34 @@ from numpy.typing import NDArray
 from bitrush_model.bits.signs import WORD, Signs, regroup
 from bitrush_model.errors import InputError
 
-# Rates are often written to six or seven digits.
-RATE_TOLERANCE = 1e-6
-
 
 @dataclass(frozen=True)
 class Sampling:
     """One snapshot from every `decimation` samples.
 
-    I/Q comparators give the first sample of each period. A real-IF comparator, with its carrier at
-    a quarter of the sample rate, gives the first sample as I and the second, negated, as Q.
+    I/Q comparators give the first sample of each period. A real-IF comparator gives the first
+    sample as I, and the one `delay` later, negated, as Q. That is one-bit mixing: the carrier has
+    turned by about a quarter meanwhile, and its phase is the same at all antennas, so it drops out
+    of their products. `conjugate` negates Q once more. `FrontEnd.sampling` chooses all of this.
     """
 
     real_if: bool = False
     decimation: int = 1
+    delay: int = 1
+    conjugate: bool = False
 
     def __post_init__(self) -> None:
-        if self.decimation < 1:
-            raise InputError(f"The decimation must be at least 1, not {self.decimation}")
-        if self.real_if and self.decimation % 4:
-            raise InputError(f"Real-IF decimation must be a multiple of 4, not {self.decimation}")
+        least = self.delay + 1 if self.real_if else 1
+        if self.decimation < least or self.delay < 1:
+            raise InputError(f"The decimation must be at least {least}, not {self.decimation}")
 
-    @classmethod
-    def between(cls, sample_rate_hz: float, snapshot_rate_hz: float, real_if: bool) -> "Sampling":
-        """The sampling that makes one rate from the other."""
-        ratio = sample_rate_hz / snapshot_rate_hz
-        unit = 4 if real_if else 1
-        decimation = unit * round(ratio / unit)
-        if not math.isclose(ratio, decimation, rel_tol=RATE_TOLERANCE):
-            need = "4, 8, 12, … times that for real samples" if real_if else "a multiple of that"
-            raise InputError(
-                f"The sample rate of {sample_rate_hz:.10g} Hz does not fit the design, which is "
-                f"for {snapshot_rate_hz:.10g} snapshots a second and needs {need}"
-            )
-        return cls(real_if, decimation)
+    @property
+    def negates_q(self) -> bool:
+        return self.real_if != self.conjugate
+
+    def pins(self, antennas: int) -> int:
+        """The comparators that this many antennas have."""
+        return antennas if self.real_if else 2 * antennas
 
     def snapshots(self, chunks: Iterable[Signs]) -> Iterator[Signs]:
         """The snapshots of every whole period, however the samples are split into chunks."""
@@ -51,16 +44,19 @@ class Sampling:
 
     def of(self, samples: Signs) -> Signs:
         """The snapshots of samples that fill whole periods."""
-        if self.decimation == 1:
+        if self.decimation == 1 and not self.conjugate:
             return samples
         rows = self._every(samples, 0)
         if self.real_if:
-            rows = np.concatenate([rows, ~self._every(samples, 1)])
+            rows = np.concatenate([rows, self._every(samples, self.delay)])
+        rows[len(rows) // 2 :] ^= np.uint8(0xFF * self.negates_q)
         return Signs.from_octets(rows, samples.length // self.decimation)
 
     def _every(self, signs: Signs, phase: int) -> NDArray[np.uint8]:
         """Sample `phase` of each period, packed into bytes."""
         step = self.decimation
+        if step == 1:
+            return signs.words.copy().view(np.uint8)
         if step not in (2, 4, 8):
             return np.packbits(signs.unpack()[:, phase::step], axis=1, bitorder="little")
         # Runs of wanted bits close up in pairs, until one run is left at the bottom of each word.

@@ -89,7 +89,7 @@ class AdaptivePlan:
 
     @property
     def inflation(self) -> float:
-        return self.background.inflation if self.background else 1.0
+        return self.background.inflation if self.background else self.scenario.inflation
 
     @cached_property
     def worst_share(self) -> float:
@@ -154,8 +154,9 @@ class AdaptivePlan:
     @cached_property
     def block(self) -> int:
         """Longer for a slow design, whose memory would otherwise not fit the gears."""
-        memory = _MEMORY_DELAYS * self._delay(self.levels[1], self.offset, BLOCK)
-        fitting = (n for n in BLOCKS if n >= BLOCK and memory / n <= fixed.MAX_BLOCKS)
+        usual = self.scenario.block_for(BLOCK)
+        memory = _MEMORY_DELAYS * self._delay(self.levels[1], self.offset, usual)
+        fitting = (n for n in BLOCKS if n >= usual and memory / n <= fixed.MAX_BLOCKS)
         return self.scenario.block or next(fitting, BLOCKS[-1])
 
     @property
@@ -189,7 +190,7 @@ class AdaptivePlan:
         """By gear, the standard error of the background's level in one direction."""
         inflation = np.full(fixed.GEARS, self.inflation)
         if self.background is None:
-            inflation[self._counts < _LEAST_MEMORY / 4] = _UNKNOWN_INFLATION
+            inflation[self._counts < _LEAST_MEMORY / 4] = max(_UNKNOWN_INFLATION, self.inflation)
         return np.sqrt(inflation / (self._counts * self.block))
 
     @cached_property

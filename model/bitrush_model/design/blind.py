@@ -33,7 +33,9 @@ def design_blind(scenario: Scenario, background: Background | None = None) -> De
     scenario = replace(scenario, follow=scenario.follow or background is not None)
     plan = AdaptivePlan(scenario, background)
     bank = plan.checked_bank()
-    limits = Thresholds(scenario, background or Background.white(scenario.sensors))
+    limits = Thresholds(
+        scenario, background or Background.white(scenario.sensors, scenario.inflation)
+    )
     alone_s = plan.delay_s(blocks=plan.known if background else None)
     delay_s, faintest_db = min(limits.delay_s, alone_s), math.ceil(10 * limits.faintest_db) / 10
     expected = {

@@ -48,6 +48,12 @@ class Design:
         """From power-up until the background is known."""
         return self.expected.get("learning_s", 0)
 
+    @property
+    def inflation(self) -> float | None:
+        """What the thresholds allow for noise that is correlated in time, or None if they adapt."""
+        learned = self.background.inflation if self.background else 1.0
+        return None if self.scenario.follow else max(learned, self.scenario.inflation)
+
     def event(self, verdict: Verdict, timebase: Timebase) -> Timed:
         """What a verdict of this design's bank means."""
         block = self.bank.block

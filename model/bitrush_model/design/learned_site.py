@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammainc, gammaincc, gammainccinv, gammaincinv, ndtri
+from scipy.special import ndtri
 
 from bitrush_model.design.calibration import best_offset, thresholds
 from bitrush_model.design.design import Design
 from bitrush_model.design.scan import MARGIN, lowest_threshold
 from bitrush_model.errors import InputError, InputWarning
-from bitrush_model.physics.likelihood import pair_matrix
+from bitrush_model.physics.band import held_moments, spectral_moments
 from bitrush_model.scenario import Background
 from bitrush_model.simulation.site_signals import sign_moments
-from bitrush_model.stats.distribution import Distribution
+from bitrush_model.stats.beam_power import BlockSum
 from bitrush_model.stats.threshold_crossing import cusum_length, walk_ending
 
 # The chance that the learned stretch misleads by more than a design allows for, in any direction.
@@ -25,43 +25,14 @@ RISK = 1e-3
 _LEFT = 0.2
 # A direction's weights shrink by no more than this, so that rounding keeps their shape.
 _LEAST_GAIN = 1 / 16
-_TAIL, _BINS = 1e-45, 2048
-
-
-class _Step(NamedTuple):
-    """The first three cumulants of Σ weights·phi over a block."""
-
-    mean: float
-    variance: float
-    third: float
-
-    @property
-    def _gamma(self) -> tuple[float, float]:
-        """Shape and scale of the shifted gamma law with these cumulants. A beam's power has one."""
-        scale = max(self.third / (2 * self.variance), math.sqrt(self.variance) / 300)
-        return self.variance / scale**2, scale
-
-    def distribution(self, shift: float = 0.0) -> Distribution:
-        shape, scale = self._gamma
-        edges = np.linspace(gammaincinv(shape, _TAIL), gammainccinv(shape, _TAIL), _BINS + 1)
-        middles = (edges[1:] + edges[:-1]) / 2
-        below, above = np.diff(gammainc(shape, edges)), -np.diff(gammaincc(shape, edges))
-        binned = Distribution.of(scale * middles, np.where(middles < shape, below, above))
-        return binned.less(binned.mean - self.mean - shift)
-
-    def offset(self, theta: float) -> float:
-        """The offset that makes E[exp(θ·(step - offset))] = 1."""
-        shape, scale = self._gamma
-        reach = min(theta * scale, 1 - 1e-9)
-        return self.mean - shape * (math.log1p(-reach) + reach) / theta
 
 
 class _Beam(NamedTuple):
     """One direction's step without a source, under H0 and under H1, and the doubt in its mean."""
 
-    quiet: _Step
-    h0: _Step
-    h1: _Step
+    quiet: BlockSum
+    h0: BlockSum
+    h1: BlockSum
     guard: float
 
     @property
@@ -72,26 +43,16 @@ class _Beam(NamedTuple):
 def _beam(
     design: Design, site: Background, weights: NDArray, steering: NDArray, share: float = 1
 ) -> _Beam:
-    """With H1's source at that `share` of its power.
-
-    The signs are taken as Gaussian, which is exact up to the third cumulant for white noise, and
-    overstates the spread where they are correlated.
-    """
-    block, inflation = design.bank.block, site.inflation
-    matrix = pair_matrix(weights.astype(np.float64), 2 * site.antennas)
-    gamma0, gamma1 = design.scenario.gammas
-    steps = []
-    for gamma in (0.0, gamma0, gamma1 * math.sqrt(share)):
-        bias, covariance = sign_moments(site, steering, gamma)
-        product, pull = matrix @ covariance, matrix @ bias
-        square = product @ product
-        mean = (product.trace() + bias @ pull) / 2
-        variance = square.trace() / 2 + bias @ product @ pull
-        third = (square * product.T).sum() + 3 * bias @ square @ pull
-        steps.append(
-            _Step(block * mean, block * inflation * variance, block * inflation**2 * third)
-        )
-    quiet, h0, h1 = steps
+    """With H1's source at that `share` of its power."""
+    scenario, block = design.scenario, design.bank.block
+    # A learned site has measured how its snapshots are correlated, and the band tells the rest.
+    measured = site.inflation > scenario.inflation or not scenario.correlated
+    moments = held_moments(site.inflation) if measured else spectral_moments(scenario.band_share)
+    gamma0, gamma1 = scenario.gammas
+    quiet, h0, h1 = (
+        BlockSum.of(weights, *sign_moments(site, steering, gamma), moments, block)
+        for gamma in (0.0, gamma0, gamma1 * math.sqrt(share))
+    )
     sigmas = -ndtri(RISK / 2 / design.bank.directions)
     guard = sigmas * math.sqrt(quiet.variance * block / site.snapshots)
     return _Beam(quiet, max(quiet, h0), h1, guard)

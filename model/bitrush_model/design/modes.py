@@ -25,6 +25,9 @@ def make_design(scenario: Scenario, background: Background | None = None) -> Des
         return design_following_scan(scenario, background)
     require_resolved(scenario.sensors, scenario.gammas[0])
     design = design_scan(scenario) if scenario.mode == "scan" else design_test(scenario)
+    if background is None and scenario.correlated and not design.bank.scans:
+        white = Background.white(scenario.sensors)
+        return replace(on_site(design, white), background=None)
     return design if background is None else on_site(design, background)
 
 

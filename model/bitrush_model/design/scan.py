@@ -15,6 +15,7 @@ from bitrush_model.design.calibration import best_offset
 from bitrush_model.design.design import Design
 from bitrush_model.design.rounding import largest_weight
 from bitrush_model.errors import InputError, InputWarning
+from bitrush_model.physics.band import spectral_moments
 from bitrush_model.physics.geometry import signature
 from bitrush_model.physics.likelihood import OneBitSource
 from bitrush_model.scenario import Background, Scenario
@@ -24,6 +25,8 @@ from bitrush_model.scenario.direction_grid import (
     scan_bearings,
     twin_bearings,
 )
+from bitrush_model.simulation.site_signals import sign_moments
+from bitrush_model.stats.beam_power import BlockSum
 from bitrush_model.stats.distribution import Distribution
 from bitrush_model.stats.ensemble import Ensemble
 from bitrush_model.stats.threshold_crossing import cusum_length
@@ -147,9 +150,20 @@ def design_following_scan(scenario: Scenario, background: Background | None) -> 
     return Design(scenario, bank, plan.scale, expected=expected, **parts)
 
 
+def _sums(
+    scenario: Scenario, weights: NDArray, steering: NDArray, gammas: list[float], snapshots: int
+) -> list[Distribution]:
+    """Of `Σ weights·phi` at each amplitude: exact for one white snapshot, or else for a block."""
+    if not scenario.correlated:
+        return Ensemble(steering, gammas, _SNAPSHOTS).distributions(weights)
+    white, moments = Background.white(scenario.sensors), spectral_moments(scenario.band_share)
+    signs = (sign_moments(white, steering, gamma) for gamma in gammas)
+    return [BlockSum.of(weights, *each, moments, snapshots).distribution() for each in signs]
+
+
 def design_scan(scenario: Scenario) -> Design:
-    """A scan whose H0 is white noise."""
-    block = scenario.block or BLOCK
+    """A scan whose H0 is noise that is independent between antennas."""
+    block = scenario.block_for(BLOCK)
     block_s = block / scenario.sample_rate_hz
     if scenario.false_alarm_interval_s < 10 * block_s:
         raise InputError(f"false_alarm_interval must be at least 10 blocks, {10 * block_s:.3g} s")
@@ -166,14 +180,14 @@ def design_scan(scenario: Scenario) -> Design:
     means, variances = np.transpose(moments)
     # Solved exactly: the worst probe's direction, and those of the least and the most variance.
     chosen = list(dict.fromkeys([seen[worst].argmax(), variances.argmin(), variances.argmax()]))
-    distributions = [
-        Ensemble(steerings[d], gammas, _SNAPSHOTS).distributions(weights[d]) for d in chosen
-    ]
+    # They are of `unit` snapshots: one that is independent, or else a whole block.
+    unit = block if scenario.correlated else 1
+    distributions = [_sums(scenario, weights[d], steerings[d], gammas, unit) for d in chosen]
     # An offset in proportion to the variance gives every direction the same θ.
-    lead = best_offset(distributions[0][2:4], hypotheses=[1]) - means[chosen[0]]
+    lead = best_offset(distributions[0][2:4], hypotheses=[1]) / unit - means[chosen[0]]
     offsets = np.ceil(block * (means + lead * variances / variances[chosen[0]])).astype(np.int64)
     steps = [
-        [each.summed(block).less(offsets[d]) for each in levels]
+        [each.summed(block // unit).less(offsets[d]) for each in levels]
         for d, levels in zip(chosen, distributions, strict=True)
     ]
     if not all(levels[2].mean < 0 < levels[3].mean for levels in steps):
@@ -195,5 +209,5 @@ def design_scan(scenario: Scenario) -> Design:
         **coverage.expected,
         "clear_s": ceiling / offsets.mean() * block_s,
     }
-    scale = 1 / min(distributions[0][2].less(offsets[chosen[0]] / block).exponent(), 1.0)
+    scale = 1 / min(distributions[0][2].less(offsets[chosen[0]] * unit / block).exponent(), 1.0)
     return Design(scenario, bank, scale, bearings=bearings, expected=expected)

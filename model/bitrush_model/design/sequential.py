@@ -47,7 +47,7 @@ def _quickest(
 
 
 def design_test(scenario: Scenario) -> Design:
-    block = scenario.block or BLOCK
+    block = scenario.block_for(BLOCK)
     cap = cap_in_blocks(scenario, block)
     printed = paper.coefficients(scenario)
     ensemble = Ensemble(scenario.steering(), scenario.gammas)

@@ -1,8 +1,10 @@
 """From verdicts and counts to events, whether they come from a recording or from a board."""
 
 import math
+from bisect import insort
 from collections import deque
 from collections.abc import Iterable, Iterator
+from operator import attrgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +13,7 @@ from bitrush_model.bank import Outcome, Verdict
 from bitrush_model.bits import FRAME, Frames
 from bitrush_model.design import Design
 from bitrush_model.detection.incidents import Incidents
-from bitrush_model.events import Alarm, Timebase, Timed
+from bitrush_model.events import Alarm, Health, Timebase, Timed
 from bitrush_model.health.monitor import HealthMonitor
 
 # After an incident this long the sky has moved, so the second stage learns it again once the
@@ -19,6 +21,7 @@ from bitrush_model.health.monitor import HealthMonitor
 _STALE_S, _STALE_ALONE_S = 0.2, 0.75
 # Delays for which the second stage leaves an alarm to a scan.
 _GRACE_DELAYS = 10
+_sample_of = attrgetter("sample")
 
 
 class Interpreter:
@@ -26,7 +29,9 @@ class Interpreter:
 
     def __init__(self, design: Design, timebase: Timebase) -> None:
         self._design, self._timebase = design, timebase
-        self._health = HealthMonitor(design.scenario.sensors, timebase, design.background)
+        self._health = HealthMonitor(
+            design.scenario.sensors, timebase, design.background, design.inflation
+        )
         self._waiting: deque[Timed] = deque()
 
     def count(self, frames: Frames) -> NDArray[np.bool_]:
@@ -34,9 +39,14 @@ class Interpreter:
         out = [np.zeros((0, frames.antennas), np.bool_)]
         for batch in frames.batches():
             checked = self._health.check(batch)
-            self._waiting += checked.events
+            for event in checked.events:
+                self.note(event)
             out.append(checked.faulty)
         return np.concatenate(out)
+
+    def note(self, event: Health) -> None:
+        """Take what the reader of the samples has found, to tell it in its place."""
+        insort(self._waiting, event, key=_sample_of)
 
     def tell(self, verdicts: Iterable[Verdict], decided: float) -> Iterator[Timed]:
         """The events that are now complete.
@@ -87,6 +97,9 @@ class TwoStageInterpreter(Interpreter):
     def count(self, frames: Frames) -> NDArray[np.bool_]:
         self._frames += frames.batches()
         return np.zeros((len(frames), frames.antennas), np.bool_)
+
+    def note(self, event: Health) -> None:
+        self._incidents.add([event])
 
     def tell(self, verdicts: Iterable[Verdict], decided: float) -> Iterator[Timed]:
         self._verdicts += verdicts

@@ -1,6 +1,7 @@
 """From a stream of samples to events, with the model or with simulated gateware."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from typing import Protocol
@@ -15,7 +16,7 @@ from bitrush_model.bits import FRAME, Regrouper, Sampling, Signs
 from bitrush_model.bits.frames import frames_in
 from bitrush_model.design import Design
 from bitrush_model.detection.interpreter import Interpreter, interpreter_for
-from bitrush_model.events import Timebase, Timed
+from bitrush_model.events import Health, Timebase, Timed
 from bitrush_model.health.fault_mask import masked_faults
 
 _blas = cache(ThreadpoolController)
@@ -69,10 +70,12 @@ def events_of(
     standalone: bool = False,
     gateware: Callable[[Sampling], Engine] | None = None,
     trace: Trace | None = None,
+    notes: deque[Health] | None = None,
 ) -> Iterator[Timed]:
     """The events in those samples, in time order and as they are found.
 
     `gateware` makes an engine to take the model's place, and `trace` gets the model's statistics.
+    The source of the chunks may add to `notes` as it goes, and they are told in their places.
     Unless `standalone`, a scan with a fixed background sees faulty antennas replaced by noise. A
     test sees the samples as they are, so that its decisions follow from the design file alone.
     """
@@ -80,6 +83,13 @@ def events_of(
     interpreter, detector = interpreter_for(design, timebase, standalone), Detector(bank)
     mask = bank.scans and not (bank.adaptation or standalone)
     engine = gateware(Sampling() if mask else sampling) if gateware else None
+
+    def take_notes() -> None:
+        while notes:
+            note = notes.popleft()
+            if not standalone:
+                interpreter.note(note)
+
     for samples, snapshots in _counted(chunks, sampling, None if standalone else interpreter, mask):
         if engine is None or trace is not None:
             # The products are small, and BLAS's spinning threads would take the reader's core.
@@ -87,5 +97,7 @@ def events_of(
                 verdicts = detector.feed(snapshots, None if trace is None else trace.add)
         if engine is not None:
             verdicts = engine.feed(samples)
+        take_notes()
         yield from interpreter.tell(verdicts, (engine or detector).blocks * bank.block)
+    take_notes()
     yield from interpreter.tell(engine.finish() if engine else [], math.inf)

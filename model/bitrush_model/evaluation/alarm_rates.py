@@ -98,7 +98,7 @@ def _false_alarms(
 ) -> dict[str, Any]:
     """Counted at a short interval. At the design's own they are sampled, or else counted too."""
     design, short = bench.design, replace(bench, design=shortened(bench.design))
-    if design.bank.adaptation:
+    if design.bank.adaptation or design.scenario.correlated:
         time_s = _EFFORT / (2 * design.scenario.sensors * design.scenario.sample_rate_hz)
         found = {"designed": bench.count_false_alarms(trials, steady, time_s)}
     else:

@@ -36,7 +36,8 @@ def _samples_per_test(design: Design, source: Source) -> float:
     weights = bank.weights[0].astype(np.float64)
     mean = weights @ pair_means(covariance(steering, amplitude(source.snr_db)))
     drift = mean - bank.offsets[0] / bank.block
-    pace = max(drift / bank.upper, drift / bank.lower, weights @ weights / -bank.lower / bank.upper)
+    variance = weights @ weights * scenario.inflation
+    pace = max(drift / bank.upper, drift / bank.lower, variance / -bank.lower / bank.upper)
     return 2 * scenario.sensors * (min(1 / pace, bank.cap * bank.block or math.inf) + bank.block)
 
 
@@ -57,16 +58,14 @@ def _run(
 def _error_rate(asked: float, weighted: Tests, plain: Tests, wrong: Outcome) -> dict[str, Any]:
     rate, error, effective = weighted_rate(weighted, wrong)
     errors, tests = int((plain.outcomes == wrong).sum()), len(plain.outcomes)
+    counted = [min(bound / tests, 1) for bound in count_interval(errors)]
+    sampled = [max(rate - 1.96 * error, 0), rate + 1.96 * error]
     return {
         "asked": asked,
         "rate": rate,
-        "interval": [max(rate - 1.96 * error, 0), rate + 1.96 * error],
+        "interval": counted if weighted is plain else sampled,
         "reliable": effective >= _TRUSTED,
-        "counted": {
-            "errors": errors,
-            "tests": tests,
-            "interval": [min(bound / tests, 1) for bound in count_interval(errors)],
-        },
+        "counted": {"errors": errors, "tests": tests, "interval": counted},
     }
 
 
@@ -124,11 +123,16 @@ def evaluate_test(
     for source, other, outcome in zip(
         sources, sources[::-1], (Outcome.H0, Outcome.H1), strict=True
     ):
+        if scenario.correlated:
+            plain.append(_run(design, trials, source, None, count))
+            continue
         erring = level_that_errs(scenario, bank, source, outcome)
         weighted.append(_run(design, trials, erring, other, count))
         plain.append(
             weighted[-1] if erring is source else _run(design, trials, source, None, count)
         )
+    # Weights need the likelihood of independent snapshots, so other rates can only be counted.
+    weighted = weighted or plain[::-1]
     return {
         "false_alarm": _error_rate(scenario.false_alarm, weighted[1], plain[0], Outcome.H1),
         "miss": _error_rate(scenario.miss, weighted[0], plain[1], Outcome.H0),

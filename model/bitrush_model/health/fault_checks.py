@@ -232,7 +232,7 @@ def find_jumps(
         return
     common = _UNEVEN * _typical(channels, jumps, scratch[1])
     # With the median's own 1.8 σ this is over 7 σ, and more where the median is of few antennas.
-    sigmas = 5.5 + 4 / (len(channels) - 1)
+    sigmas = 5.5 + 4 / max(len(channels) - 1, 1)
     for a, channel in enumerate(channels):
         sigma = np.sqrt(noise * (1 / (length + earlier) + 1 / channel["weight"]))
         if jumps[a] > max(_JUMP, common + sigmas * sigma, 7 * sigma):

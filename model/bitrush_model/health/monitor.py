@@ -1,16 +1,15 @@
 """Faulty channels, from frames alone: which antennas to leave out, and what to tell the user."""
 
-from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from bitrush_model.bits import FRAME, Frames, Signs
-from bitrush_model.bits.frames import frames_of
+from bitrush_model.bits import FRAME, Frames
 from bitrush_model.events import Health, Timebase
 from bitrush_model.health import fault_checks
+from bitrush_model.health.assumptions import Assumptions
 from bitrush_model.scenario import Background
 
 _RECOVERED = fault_checks.STUCK + 1
@@ -89,11 +88,16 @@ class Checked(NamedTuple):
 class HealthMonitor:
     """Watch the channels of an array, in frames that arrive any number at a time.
 
-    A dead antenna gives noise like any other, so only a `background` can reveal it.
+    A dead antenna gives noise like any other, so only a `background` can reveal it. With an
+    `inflation`, noise that is more correlated in time than that earns a warning.
     """
 
     def __init__(
-        self, antennas: int, timebase: Timebase, background: Background | None = None
+        self,
+        antennas: int,
+        timebase: Timebase,
+        background: Background | None = None,
+        inflation: float | None = None,
     ) -> None:
         self._timebase = timebase
         self._background = known = background or Background.white(antennas)
@@ -103,6 +107,7 @@ class HealthMonitor:
         self._channels["weight"] = 4
         if background is not None:
             self._channels["weight"][known.used] = min(known.snapshots, fault_checks.MEMORY)
+        self.assumptions = Assumptions(timebase, known, inflation)
         self._noise = np.zeros(2)
         self._suspected = np.zeros((antennas, antennas), np.complex128)
         self._motionless = 0
@@ -131,7 +136,7 @@ class HealthMonitor:
         counts = (*batch.counts, coherence)
         state = (self._channels, self._noise, self._standing, self._suspected)
         _examine(counts, state, out, reports, values)
-        events = self._silence(batch)
+        events = self._silence(batch) + self.assumptions.check(batch)
         for frame, antenna in np.argwhere(reports).tolist():
             kind, detail = _KINDS[reports[frame, antenna]]
             if kind == "duplicated" and values[frame, antenna] == antenna:
@@ -156,13 +161,3 @@ class HealthMonitor:
                 moment = self._timebase.at(int(batch.ends[frame]))
                 events.append(Health(*moment, None, "stuck", detail))
         return events
-
-
-def health_events(
-    snapshots: Iterable[Signs], timebase: Timebase, background: Background | None = None
-) -> Iterator[Health]:
-    """The health events of a whole stream."""
-    monitor = None
-    for frames in frames_of(snapshots):
-        monitor = monitor or HealthMonitor(frames.antennas, timebase, background)
-        yield from monitor.feed(frames)

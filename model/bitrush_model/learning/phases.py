@@ -31,7 +31,7 @@ class Phases(NamedTuple):
 
 def phase_offsets(survey: Survey, scenario: Scenario, background: Background | None) -> Phases:
     """The offsets that turn the response to the scenario's bearing into the one observed."""
-    known = background or Background.white(scenario.sensors)
+    known = background or Background.white(scenario.sensors, scenario.inflation)
     healthy = np.flatnonzero(survey.usable & known.used)
     seen = survey.coherence(known.bias)
     source = estimate_source(seen, known.coherence, healthy)

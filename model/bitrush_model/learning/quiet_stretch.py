@@ -2,17 +2,21 @@
 
 import math
 from collections.abc import Callable
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bitrush_model.bits import FRAME
+from bitrush_model.errors import InputError
 from bitrush_model.learning.background_estimate import LEAST_FRAMES, Survey
-from bitrush_model.learning.steadiness import noise_inflation, rises
+from bitrush_model.learning.steadiness import inflation, noise_inflation, rises, unsteady_at
 from bitrush_model.scenario import Background
 
-_CANDIDATES, _PARTS = 40, 8
+_CANDIDATES, _PARTS, _RIVALS = 40, 8, 4
+# Two powers or levels within this ratio are taken as alike.
+_ALIKE = 1.4
 
 
 class _Candidate(NamedTuple):
@@ -22,13 +26,16 @@ class _Candidate(NamedTuple):
     start: int
     stop: int
 
+    def is_louder_than(self, other: "_Candidate") -> bool:
+        return self.power > _ALIKE * max(other.power, 0) + 3 * max(self.error, other.error)
+
 
 class _Stretches:
     """The coherence of any stretch of a survey, from running sums over its usable pairs."""
 
     def __init__(self, survey: Survey) -> None:
         frames, usable = survey.frames, np.flatnonzero(survey.usable)
-        self._antennas, self._frames = len(usable), len(frames)
+        self._survey, self._antennas, self._frames = survey, len(usable), len(frames)
         self._pairs = np.tril_indices(len(usable), -1)
         first, second = (usable[index] for index in self._pairs)
         healthy = survey.healthy[:, first] & survey.healthy[:, second]
@@ -38,9 +45,47 @@ class _Stretches:
         self._sums = np.pad(np.where(healthy, means, usual), ((1, 0), (0, 0))).cumsum(axis=0)
         self._others = self._parts(0, len(frames))
 
-    def calmest(self, size: int) -> _Candidate:
+    def quietest(self, size: int) -> list[_Candidate]:
+        """The calmest stretch of that size, and then those that are no louder."""
         starts = np.unique(np.linspace(0, self._frames - size, _CANDIDATES).astype(int))
-        return min(self._judged(start, size) for start in starts.tolist())
+        ranked = sorted(self._judged(start, size) for start in starts.tolist())
+        return [candidate for candidate in ranked if not candidate.is_louder_than(ranked[0])]
+
+    def steadiest(self, ranked: list[_Candidate]) -> _Candidate | None:
+        """The first if it is steady, or else the one that varies least of the next steady ones."""
+        if self.variance(ranked[0]) < math.inf:
+            return ranked[0]
+        judged = ((self.variance(candidate), candidate) for candidate in ranked[1:])
+        steady = islice((pair for pair in judged if pair[0] < math.inf), _RIVALS)
+        return min(steady, default=(math.inf, None))[1]
+
+    def variance(self, candidate: _Candidate) -> float:
+        """Its inflation, or infinity if it is not steady.
+
+        It is judged with a margin, since a step just inside its edge would hardly show.
+        """
+        margin = (candidate.stop - candidate.start) // _PARTS
+        stretch = self._survey[max(candidate.start - margin, 0) : candidate.stop + margin]
+        try:
+            deviations = stretch.deviations(stretch.estimate())
+        except InputError:
+            return math.inf
+        inflated = inflation(deviations)
+        return inflated if unsteady_at(deviations, inflated) is None else math.inf
+
+    def is_rearranged(self, first: _Candidate, second: _Candidate) -> bool:
+        """Whether each clearly holds as much that the other lacks, as after a step of phase."""
+        one, other = (self._parts(c.start, c.stop - c.start).mean(axis=0) for c in (first, second))
+        lacked, *_, extra = self._levels(one - other)
+        shortest = min(c.stop - c.start for c in (first, second))
+        noise = 2 * math.sqrt(2 * self._antennas / (shortest * FRAME))
+        return bool(-lacked > 2 * noise and extra < -_ALIKE * lacked)
+
+    def _levels(self, coherence: NDArray) -> NDArray:
+        """The eigenvalues of the matrices with those pairs and no diagonal."""
+        matrices = np.zeros((*coherence.shape[:-1], self._antennas, self._antennas), np.complex128)
+        matrices[..., *self._pairs] = coherence
+        return np.linalg.eigvalsh(matrices)
 
     def _parts(self, start: int, size: int) -> NDArray:
         edges = start + size * np.arange(_PARTS + 1) // _PARTS
@@ -54,9 +99,7 @@ class _Stretches:
         """
         parts = self._parts(start, size)
         mean, pairs = parts.mean(axis=0), parts.shape[1]
-        differences = np.zeros((_PARTS, self._antennas, self._antennas), np.complex128)
-        differences[:, *self._pairs] = mean - self._others
-        extra = np.linalg.eigvalsh(differences).max()
+        extra = self._levels(mean - self._others).max()
         noise = pairs / (size * FRAME)
         power = (abs(mean) ** 2).sum() - noise
         move = (abs(parts - mean) ** 2).sum(axis=1).max()
@@ -66,12 +109,24 @@ class _Stretches:
 
 
 def _seed(survey: Survey) -> _Candidate:
-    """The calmest tenth, or a shorter stretch if that is much quieter."""
+    """The calmest steady tenth, or a shorter stretch if only that is steady or it is much quieter.
+
+    Of two states that differ by no source, the earlier is the background and the later the news.
+    """
     stretches, count = _Stretches(survey), len(survey.frames)
-    best, *shorter = (stretches.calmest(max(count // n, LEAST_FRAMES)) for n in (10, 30, 90))
-    for candidate in shorter:
-        if max(candidate.power, 0) + 2 * candidate.error < best.power / 2:
-            best = candidate
+    peers, *shorter = (stretches.quietest(max(count // n, LEAST_FRAMES)) for n in (10, 30, 90))
+    steady = stretches.steadiest(peers)
+    for ranked in shorter:
+        calmest = ranked[0]
+        if max(calmest.power, 0) + 2 * calmest.error < peers[0].power / 2:
+            peers, steady = ranked, stretches.steadiest(ranked)
+        elif not steady and (steady := stretches.steadiest(ranked)):
+            peers = ranked
+    best = steady or peers[0]
+    for earlier in sorted(peers, key=lambda peer: peer.start):
+        rearranged = earlier.stop <= best.start and stretches.is_rearranged(earlier, best)
+        if rearranged and stretches.variance(earlier) < math.inf:
+            return earlier
     return best
 
 

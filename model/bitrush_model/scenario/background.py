@@ -27,9 +27,10 @@ class Background:
     stretch_s: tuple[float, float] = (0.0, 0.0)  # from when and until when in the recording
 
     @classmethod
-    def white(cls, antennas: int) -> "Background":
+    def white(cls, antennas: int, inflation: float = 1.0) -> "Background":
         """The paper's independent, unbiased channels, which are known exactly."""
-        return cls(np.zeros(2 * antennas), np.zeros(antennas * (2 * antennas - 1)), math.inf)
+        pairs = antennas * (2 * antennas - 1)
+        return cls(np.zeros(2 * antennas), np.zeros(pairs), math.inf, inflation)
 
     @property
     def antennas(self) -> int:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from bitrush_model.bank import BLOCKS, MAX_ANTENNAS, MAX_DIRECTIONS, MIN_ANTENNAS
 from bitrush_model.errors import InputError
-from bitrush_model.physics import geometry
+from bitrush_model.physics import band, geometry
 
 _CHOICES = {
     "method": ("calibrated", "paper"),
@@ -39,6 +39,7 @@ _REAL = {
     "carrier_hz": (1e3, 1e12),
     "field_of_view_deg": (0.1, 180),
     "standing_limit_db": (-60, 40),
+    "bandwidth_hz": (1e-3, 1e15),
 }
 
 
@@ -89,6 +90,8 @@ class Scenario:
         directions: Scan: the most directions to look in.
         follow: Scan and blind: take what the array has been hearing as H0.
         standing_limit_db: With `follow`: the strongest source that may become background.
+        bandwidth_hz: The front end's noise bandwidth in hertz, taken as flat. Levels are over the
+            noise in it. By default the snapshot rate, so that snapshots are independent.
     """
 
     sensors: int = 16
@@ -116,6 +119,7 @@ class Scenario:
     directions: int | None = None
     follow: bool = False
     standing_limit_db: float = -8.0
+    bandwidth_hz: float | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -134,6 +138,13 @@ class Scenario:
             raise InputError(f"max_length caps a test, and {self.mode} mode runs without end")
         if self.follow and self.mode == "test":
             raise InputError("A test cannot follow its background; use scan or blind mode")
+        if not band.LEAST_SHARE <= self.band_share <= 1 / band.LEAST_SHARE:
+            raise InputError(
+                f"A bandwidth of {self.bandwidth_hz:g} Hz does not suit {self.sample_rate_hz:g} "
+                "snapshots a second; give it in hertz, such as 2.046MHz"
+            )
+        if self.correlated and self.method == "paper":
+            raise InputError("The paper samples at the Nyquist rate; use the calibrated method")
         if self.positions_m is not None and self.carrier_hz is None:
             raise InputError("Positions in metres need a carrier frequency (carrier)")
         if self.rows is not None and self.geometry != "rectangle":
@@ -178,6 +189,25 @@ class Scenario:
     @property
     def rectangle_rows(self) -> int:
         return self.rows or max(math.isqrt(self.sensors), 2)
+
+    @property
+    def band_share(self) -> float:
+        """The bandwidth over the snapshot rate."""
+        return (self.bandwidth_hz or self.sample_rate_hz) / self.sample_rate_hz
+
+    @property
+    def correlated(self) -> bool:
+        """Whether neighbouring snapshots are."""
+        return abs(self.band_share - 1) > 1e-6
+
+    @property
+    def inflation(self) -> float:
+        """How many times as much a sum of pair products varies as it would in white noise."""
+        return max(band.inflation_of(self.band_share), 1.0) if self.correlated else 1.0
+
+    def block_for(self, usual: int) -> int:
+        """`block`, or else one that lasts as long as `usual` snapshots at the Nyquist rate."""
+        return self.block or min(usual << max(round(-math.log2(self.band_share)), 0), BLOCKS[-1])
 
     @property
     def gammas(self) -> tuple[float, float]:

@@ -58,7 +58,7 @@ class SecondStage:
     def __init__(
         self, scenario: Scenario, background: Background | None, timebase: Timebase
     ) -> None:
-        known = background or Background.white(scenario.sensors)
+        known = background or Background.white(scenario.sensors, scenario.inflation)
         self._scenario, self._timebase = scenario, timebase
         self._thresholds = thresholds = Thresholds(scenario, known)
         hold = round(scenario.hold_s * scenario.sample_rate_hz)

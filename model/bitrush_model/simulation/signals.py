@@ -1,4 +1,4 @@
-"""Simulated comparator outputs: narrow-band sources and satellites in white noise."""
+"""Simulated comparator outputs: narrow-band sources and satellites in noise."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from bitrush_model.bits import Signs
 from bitrush_model.errors import InputError
+from bitrush_model.physics.band import flat_spectrum
 from bitrush_model.physics.geometry import steering_matrix
 from bitrush_model.scenario import Scenario, amplitude
 from bitrush_model.simulation.sky import Sky
@@ -74,21 +75,48 @@ class Source:
         return min(round(self.start_s * rate_hz), stop), stop
 
 
+def _noise(scenario: Scenario, rows: int, length: int, rng: np.random.Generator) -> NDArray:
+    """Independent rows of Gaussian noise in the scenario's band, each with a power of 1."""
+    if not scenario.correlated:
+        return rng.standard_normal((rows, length), np.float32)
+    from scipy.fft import ifft
+
+    points = max(_stride(scenario), length)
+    sizes = np.sqrt(points * flat_spectrum(scenario.band_share, points)).astype(np.float32)
+    used, spectra = np.flatnonzero(sizes > 1e-2), np.zeros((rows // 2, points), np.complex64)
+    draws = rng.standard_normal((rows // 2, 2 * len(used)), np.float32).view(np.complex64)
+    spectra[:, used] = draws * sizes[used]
+    waves = ifft(spectra, overwrite_x=True)[:, :length]
+    return np.concatenate([waves.real, waves.imag])
+
+
+def _stride(scenario: Scenario) -> int:
+    """The snapshots in a chunk. Each has noise of its own, so a narrow band needs long ones."""
+    if scenario.correlated:
+        return 2048 << max(math.ceil(-math.log2(scenario.band_share)), 0)
+    return _CHUNK // (2 * scenario.sensors) // 64 * 64
+
+
 def _samples(
-    source: Source, rate_hz: float, ticks: NDArray, phase: float, rng: np.random.Generator
+    source: Source, scenario: Scenario, ticks: NDArray, phase: float, rng: np.random.Generator
 ) -> NDArray[np.floating]:
     """(I, Q) × time, each with a mean power of 1. `ticks` counts snapshots since the onset."""
-    period = source.period_s * rate_hz if source.period_s else _PERIODS.get(source.waveform, 1)
+    rate_hz, band = scenario.sample_rate_hz, min(scenario.band_share, 1)
+    period = (
+        source.period_s * rate_hz if source.period_s else _PERIODS.get(source.waveform, 1) / band
+    )
     if source.waveform in ("noise", "pulses"):
-        samples = rng.standard_normal((2, len(ticks)), np.float32)
+        samples = _noise(scenario, 2, len(ticks), rng)
         if source.waveform == "pulses":
             samples *= (ticks % period < source.duty * period) / math.sqrt(source.duty)
         return samples
     if source.waveform == "tone":
-        cycles = ticks * (_TONE_CYCLES if source.offset_hz is None else source.offset_hz / rate_hz)
+        cycles = ticks * (
+            _TONE_CYCLES * band if source.offset_hz is None else source.offset_hz / rate_hz
+        )
     else:
         within = ticks % period
-        cycles = within * (within / period - 1) / 2
+        cycles = band * within * (within / period - 1) / 2
     angle = 2 * np.pi * (cycles + phase)
     return math.sqrt(2) * np.array([np.cos(angle), np.sin(angle)], np.float32)
 
@@ -116,17 +144,17 @@ def comparator_inputs(
         gains = (amplitude(source.snr_db) * matrix).astype(np.float32)
         waves.append((source, gains, source.span(rate_hz, snapshots), rng.random()))
 
-    stride = _CHUNK // comparators // 64 * 64
+    stride = _stride(scenario)
     for begin in range(0, snapshots, stride):
         end = min(begin + stride, snapshots)
-        inputs = rng.standard_normal((comparators, end - begin), np.float32)
+        inputs = _noise(scenario, comparators, end - begin, rng)
         if sky:
             inputs += sky.inputs(scenario, begin, end)
         for source, gains, (start, stop), phase in waves:
             first, last = max(begin, start), min(end, stop)
             if first < last:
                 ticks = np.arange(first, last) - start
-                samples = _samples(source, rate_hz, ticks, phase, rng)
+                samples = _samples(source, scenario, ticks, phase, rng)
                 if source.ramp_db_per_s:
                     rise_db = source.ramp_db_per_s * ticks / rate_hz
                     samples *= 10 ** (np.minimum(rise_db, _STRONGEST_DB - source.snr_db) / 20)

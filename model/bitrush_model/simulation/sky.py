@@ -59,7 +59,7 @@ class Sky:
         chips = np.array([self._chipped(n, start_s, ticks / rate_hz) for n in range(SATELLITES)])
         waves = np.concatenate([chips * np.cos(angles), chips * np.sin(angles)])
 
-        amplitudes = np.sqrt(2 * 10 ** (self.cn0_db_hz / 10) / rate_hz)
+        amplitudes = np.sqrt(2 * 10 ** (self.cn0_db_hz / 10) / (rate_hz * scenario.band_share))
         gains = scenario.steering(*self.bearings(start_s).T).T * amplitudes
         mixing = np.block([[gains.real, -gains.imag], [gains.imag, gains.real]])
         return mixing.astype(np.float32) @ waves

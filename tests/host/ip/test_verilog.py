@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from bitrush.files.design_file import save_design
 from bitrush_verification.compilers import SimulationError
 from bitrush_verification.exported import lint
 
@@ -31,6 +32,17 @@ def test_an_adaptive_core_raises_and_clears_an_alarm_in_its_bench(bitrush, tmp_p
     assert [int(word, 16) & 7 for word in packets[::12]] == [7, 3, 4]
     (tmp_path / "main.c").write_text('#include "ip/bitrush_core.h"')
     subprocess.run(["c++", "-xc", "-std=c99", "-pedantic", "-Werror", "-c", "main.c"], check=True)
+
+
+@pytest.mark.parametrize(
+    "flags",
+    ["--conjugate", "--real-if --sample-clock 8.184MHz", "--if 14.322MHz --sample-clock 16.368MHz"],
+)
+def test_a_core_for_each_kind_of_input_passes_its_bench(bitrush, designs, flags):
+    save_design(designs["test"], "d.json")
+    run = bitrush("export", "d.json", "-o", "ip", "--check", *flags.split())
+    assert (run.status, run.err) == (0, "")
+    assert "passes Verilator's lint and its bench" in run.out
 
 
 @pytest.mark.parametrize("name", ["test_core", "scan_core"])

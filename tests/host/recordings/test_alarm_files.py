@@ -32,6 +32,8 @@ def test_annotations_span_each_incident_and_leave_the_originals_alone(save, nois
     theirs, spans = marks(path)
     assert spans == [("alarm", 30, 60), ("health", 49, 1), ("alarm", 150, 50)]
     assert theirs.get_annotations()[0]["spatial:signal_bearing"] == {"azimuth": 15}
+    assert theirs.get_global_field("spatial:num_elements") == 3
+    assert theirs.get_global_field("spatial:channel_index") == 0
     assert theirs.sample_count == 200 and holds(open_recording(path), samples)
     assert [path.read_bytes() for path in recording.paths] == before
 

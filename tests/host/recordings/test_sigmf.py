@@ -181,3 +181,21 @@ def test_a_cut_off_archive_is_refused(save, noise, suffix):
     path.write_bytes(path.read_bytes()[:3000])
     with pytest.raises(InputError, match="cut off"):
         open_recording(path)
+
+
+def test_a_leap_second_is_a_time_like_any_other(save, noise, holds):
+    times = ["2016-12-31T23:59:59.5Z", "2016-12-31T23:59:60.5Z", "2017-01-01T00:00:00.5Z"]
+    captures = [{"core:sample_start": 50 * n, "core:datetime": t} for n, t in enumerate(times)]
+    recording = open_recording(**save.sigmf(samples := noise(), captures=captures, rate=50))
+    assert holds(recording, samples) and not recording.gaps
+
+
+def test_metadata_only_beside_a_dataset_that_exists_is_read(save, noise, holds):
+    top = {"core:metadata_only": True, "core:dataset": "x.sigmf-data"}
+    assert holds(open_recording(**save.sigmf(samples := noise(), top=top)), samples)
+
+
+def test_a_collection_with_its_streams_at_the_top_is_read(save, noise, holds):
+    path = save.collection(samples := noise())["paths"]
+    path.write_text(json.dumps(json.loads(path.read_text())["collection"]))
+    assert holds(open_recording(path), samples)

@@ -9,7 +9,6 @@ from bitrush_model.bank import Bank, Outcome, Verdict
 from bitrush_model.bank.detector import Detector
 from bitrush_model.bits import Sampling, Signs
 from bitrush_model.bits.popcount import agreements, disagreements, pair_terms
-from bitrush_model.errors import InputError
 
 seeded = settings(derandomize=True, deadline=None, max_examples=40, database=None)
 cuts = st.lists(st.integers(0, 3000), max_size=8).map(lambda at: [0, *sorted(at), 3000])
@@ -137,9 +136,3 @@ def test_constant_input_stays_inside_the_derived_width():
     trace = []
     Detector(bank).feed(Signs.pack(np.ones((4, 80), bool)), trace.append)
     assert 2 ** (bank.statistic_bits - 2) <= np.max(trace) < 2 ** (bank.statistic_bits - 1)
-
-
-def test_rates_that_are_no_multiple_are_refused():
-    assert Sampling.between(16.368e6, 2.046e6, real_if=True) == Sampling(True, 8)
-    with pytest.raises(InputError, match="does not fit"):
-        Sampling.between(4.092e6, 2.046e6, real_if=True)

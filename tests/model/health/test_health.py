@@ -8,14 +8,21 @@ import numpy as np
 import pytest
 
 from bitrush_model.bits import FRAME, Signs
+from bitrush_model.bits.frames import frames_of
 from bitrush_model.design.modes import make_design
 from bitrush_model.detection.pipeline import events_of
-from bitrush_model.health.monitor import HealthMonitor, health_events
+from bitrush_model.health.monitor import HealthMonitor
 from bitrush_model.scenario import Scenario
 from bitrush_model.simulation.signals import Source, simulate
 from bitrush_model.simulation.sky import Sky
 
 THREE, EIGHT = [3, 19], [8, 24]
+
+
+def health_events(chunks, timebase, background=None):
+    batches = list(frames_of(chunks))
+    monitor = HealthMonitor(batches[0].antennas, timebase, background)
+    return [event for frames in batches for event in monitor.feed(frames)]
 
 
 def stick(inputs):

@@ -5,8 +5,8 @@ import json
 import sys
 from typing import TYPE_CHECKING
 
+from bitrush.cli.commands.front_end_arguments import add_front_end_arguments, front_end_of
 from bitrush.cli.reports.text import table
-from bitrush.support import units
 from bitrush_boards.catalog import NAMES, find_board
 
 if TYPE_CHECKING:
@@ -23,16 +23,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("design", metavar="DESIGN", help="a design file")
     parser.add_argument("--board", required=True, choices=NAMES)
     parser.add_argument("-o", "--output", metavar="DIR", required=True, help="the folder to write")
-    parser.add_argument(
-        "--sample-clock",
-        metavar="RATE",
-        type=units.hertz,
-        help="the front end's clock, a multiple of the design's snapshot rate (default: that rate)",
+    pins = add_front_end_arguments(parser, gateware=True)
+    pins.add_argument("--falling-edge", action="store_true", help="read comparators at that edge")
+    pins.add_argument(
+        "--inverted",
+        metavar="LIST",
+        type=lambda text: text.split(","),
+        default=(),
+        help="comparators that are low for a positive sample, such as I0,Q3, or 3 for an antenna",
     )
-    parser.add_argument(
-        "--real-if",
-        action="store_true",
-        help="one comparator for each antenna, with the carrier at a quarter of the sample clock",
+    pins.add_argument(
+        "--differential", action="store_true", help="an LVDS pair for each comparator"
     )
     parser.add_argument(
         "--program", action="store_true", help="then write the flash of the connected board"
@@ -45,14 +46,9 @@ def run(args: argparse.Namespace) -> None:
 
     if sys.stderr.isatty():
         print("Building takes a minute or two, and longer the first time.", file=sys.stderr)
-    result = build(
-        args.design,
-        args.board,
-        args.output,
-        sample_clock_hz=args.sample_clock,
-        real_if=args.real_if,
-        program=args.program,
-    )
+    names = ("program", "falling_edge", "inverted", "differential")
+    options = {name: getattr(args, name) for name in names} | front_end_of(args)
+    result = build(args.design, args.board, args.output, **options)
     print(json.dumps(result.to_dict()) if args.json else _describe(result))
 
 

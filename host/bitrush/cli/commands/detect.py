@@ -76,7 +76,9 @@ def run(args: argparse.Namespace) -> None:
                 kept.append(event)
         sys.stdout.flush()
         if args.plot:
-            draw_detection(figure, recording, detection.design, trace, kept)
+            draw_detection(
+                figure, recording, detection.design, trace, kept, detection.stream.stored_sample
+            )
     if args.csv:
         alarm_files.write_csv(args.csv, kept)
     if annotations:

@@ -2,6 +2,7 @@
 
 import argparse
 
+from bitrush.cli.commands.front_end_arguments import add_front_end_arguments, front_end_of
 from bitrush.support import units
 
 SUMMARY = "write a design as a Verilog core with AXI ports"
@@ -27,12 +28,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--check", action="store_true", help="then lint the files and run their bench in Verilator"
     )
+    add_front_end_arguments(parser, gateware=True)
 
 
 def run(args: argparse.Namespace) -> None:
     from bitrush.api.export import export
 
-    result = export(args.design, args.output, name=args.name, clock_hz=args.clock, check=args.check)
+    options = {"name": args.name, "clock_hz": args.clock, "check": args.check}
+    result = export(args.design, args.output, **options, **front_end_of(args))
     print(
         f"Wrote {result.verilog} and {len(result.files) - 1} other files; "
         f"start with {result.datasheet}.\n"

@@ -10,7 +10,8 @@ EXAMPLE = """bitrush figures -o figures
 bitrush figures --geometry circle --sensors 12 --snr1 -15 -o circle"""
 
 _UNUSED = (
-    "mode method block weight_bits max_length false_alarm_interval hold field_of_view directions"
+    "bandwidth mode method block weight_bits max_length false_alarm_interval hold "
+    "field_of_view directions"
 )
 
 

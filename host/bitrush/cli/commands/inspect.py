@@ -23,6 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--counts", action="store_true", help="add how often each two comparators agree"
     )
+    parser.add_argument("--design", metavar="FILE", help="check this design's assumptions too")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--plot", metavar="FILE", help="draw the spectra and the correlations")
 
@@ -32,18 +33,18 @@ def run(args: argparse.Namespace) -> None:
 
     recording = recording_from(args)
     if args.plot is None:
-        inspection = inspect(recording)
+        inspection = inspect(recording, args.design)
     else:
         from bitrush.plots.canvas import figure_file
         from bitrush.plots.inspection import draw_inspection
 
-        refuse_overwrite(args.plot, *recording.paths)
+        refuse_overwrite(args.plot, args.design, *recording.paths)
         with figure_file(args.plot, (11, 4.8)) as figure:
-            draw_inspection(figure, inspection := inspect(recording))
+            draw_inspection(figure, inspection := inspect(recording, args.design))
     if args.json:
         print(json.dumps(inspection.to_dict(args.counts)))
     else:
-        sections = [_facts, _channels, _gaps, _health, *[_counts] * args.counts]
+        sections = [_facts, _channels, _gaps, _noise, _health, *[_counts] * args.counts]
         print("\n\n".join(text for section in sections if (text := section(inspection))))
 
 
@@ -89,9 +90,16 @@ def _listing(title: str, lines: list[str]) -> str:
 
 
 def _gaps(inspection: "Inspection") -> str:
-    rate_hz, gaps = inspection.recording.sample_rate_hz, inspection.recording.gaps
+    rate_hz, gaps = inspection.recording.sample_rate_hz, inspection.gaps
     lines = [f"{gap.sample / rate_hz * 1e3:12.3f} ms  {gap.detail}" for gap in gaps]
     return _listing("Gaps:", lines) if lines else ""
+
+
+def _noise(inspection: "Inspection") -> str:
+    from bitrush_model.health.assumptions import not_white
+
+    inflation, rate_hz = inspection.inflation, inspection.snapshot_rate_hz
+    return f"{not_white(inflation, rate_hz)}." if inflation and rate_hz else ""
 
 
 def _health(inspection: "Inspection") -> str:

@@ -3,6 +3,7 @@
 import argparse
 from contextlib import closing
 
+from bitrush.cli.commands.front_end_arguments import add_front_end_arguments, front_end_of
 from bitrush.cli.reports.text import event_line
 from bitrush.support import units
 
@@ -28,6 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--test-source", action="store_true", help="use the board's built-in signal, not antennas"
     )
+    add_front_end_arguments(parser).description = "Of the recording on a simulated board."
     parser.add_argument("--json", action="store_true", help="print one JSON object a line")
 
 
@@ -36,7 +38,12 @@ def run(args: argparse.Namespace) -> None:
     from bitrush.support.progress import print_result
 
     events = monitor(
-        args.design, args.port, duration_s=args.duration, log=args.log, test_source=args.test_source
+        args.design,
+        args.port,
+        duration_s=args.duration,
+        log=args.log,
+        test_source=args.test_source,
+        **front_end_of(args),
     )
     with closing(events):
         for event in events:

@@ -4,6 +4,7 @@ import argparse
 import re
 from typing import TYPE_CHECKING
 
+from bitrush.cli.commands.front_end_arguments import add_front_end_arguments, front_end_of
 from bitrush.support import units
 from bitrush_model.errors import InputError
 
@@ -43,7 +44,8 @@ def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
     facts.add_argument(
         "--format",
         help="a SigMF data type (cf32, ci16, ci8, cu8, ri8, ci16_be, ...), a Pocket SDR format "
-        "(INT8, INT8X2, CS8, CS16, RAW8, RAW16, RAW16I, RAW32), sigmf, tart, kraken or npy",
+        "(INT8, INT8X2, CS8, CS16, RAW8, RAW16, RAW16I, RAW32), sigmf, tart, kraken, "
+        "ion, wav or npy",
     )
     facts.add_argument("--sample-rate", metavar="RATE", type=units.hertz, help="such as 2.046MHz")
     facts.add_argument(
@@ -51,6 +53,12 @@ def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         type=units.whole_number,
         help="channels interleaved in a file without a header (default: 1)",
+    )
+    add_front_end_arguments(parser).add_argument(
+        "--delays",
+        metavar="LIST",
+        type=lambda text: [units.whole_number(item) for item in text.split(",")],
+        help="samples by which each antenna is late, such as 0,1,2,3 (default: found in the data)",
     )
 
 
@@ -65,4 +73,6 @@ def recording_from(args: argparse.Namespace) -> "Recording":
         antennas=args.antennas,
         start_s=args.start,
         duration_s=args.duration,
+        delays=args.delays,
+        **front_end_of(args),
     )

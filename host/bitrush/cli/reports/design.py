@@ -50,6 +50,7 @@ def headline(design: Design) -> str:
         "blind": "Blind monitor",
     }[scenario.mode]
     site = "" if design.background is None else ", on a learned background"
+    site += f", in a band of {(scenario.bandwidth_hz or 0) / 1e6:.7g} MHz" * scenario.correlated
     site += ", following the sky" * scenario.follow
     return (
         f"{kind}: {scenario.sensors} antennas, {scenario.sample_rate_hz / 1e6:.7g} MS/s, "

@@ -33,6 +33,8 @@ def _test(results: Results) -> list[str]:
         ["  99th percentile", *(_time(time["p99_s"]) for time in times)],
         ["  limit of one-bit data", *map(_time, results["limit_s"] or [None, None])],
     ]
+    if rates[0]["interval"] == rates[0]["counted"]["interval"]:
+        rows[2][0] = "  measured"
     if any(time["undecided"] for time in times):
         rows.append(["Undecided", *(f"{time['undecided']:.1%}" for time in times)])
     sections = [table(rows)]

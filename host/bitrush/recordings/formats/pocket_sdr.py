@@ -88,8 +88,13 @@ def tag_of(source: ByteSource) -> Path | None:
     return next((tag for tag in tags if tag.is_file()), None)
 
 
-def open_pocket_sdr(source: ByteSource, format: str | None, channels: int) -> Stored:
-    """`channels` are interleaved in a file of plain numbers. A raw format fixes its own."""
+def open_pocket_sdr(
+    source: ByteSource, format: str | None, channels: int, if_hz: float | None
+) -> Stored:
+    """`channels` are interleaved in a file of plain numbers. A raw format fixes its own.
+
+    An `if_hz` says that samples are real, where no tag does.
+    """
     tag = _Tag(tag_of(source))
     stated = tag.values.get("FMT", "").upper()
     if format and stated and format != stated:
@@ -104,13 +109,13 @@ def open_pocket_sdr(source: ByteSource, format: str | None, channels: int) -> St
             f"{tag.path} lists {listed} channels in {format}, stored in a way that bitrush does "
             "not read; record one file for each channel"
         )
-    real = _real(tag, format, count, source.name)
+    real = _real(tag, format, count, source.name, if_hz is not None)
     coding: Coding = (
         _Raw(real, _RAW[format][1]) if format in _RAW else replace(_NUMBERS[format], channels=count)
     )
     (rate,) = tag.entries("F_S", 1, _megahertz)
     carriers = [
-        tuned and tuned + ((rate or 0) / 4 if is_real else 0)
+        tuned and tuned + (if_hz or (rate or 0) / 4 if is_real else 0)
         for tuned, is_real in zip(tag.entries("F_LO", count, _megahertz), real, strict=True)
     ]
     run = run_to_end(source, coding)
@@ -126,14 +131,18 @@ def open_pocket_sdr(source: ByteSource, format: str | None, channels: int) -> St
     )
 
 
-def _real(tag: _Tag, format: str, count: int, name: str) -> tuple[bool, ...]:
+def _real(tag: _Tag, format: str, count: int, name: str, has_if: bool) -> tuple[bool, ...]:
     if format in _NUMBERS:
         return (_NUMBERS[format].real,) * count
     if format == "RAW16I":
         return (True,) * count
     parts = tag.entries("IQ", count, units.whole_number)
+    if None in parts and has_if:
+        return (True,) * count
     if None in parts:
-        warn(f"No tag file says whether {name} is real (IQ = 1) or complex; it is read as complex")
+        warn(
+            f"No tag file says whether {name} is real; it is read as complex, unless --if is given"
+        )
     elif not set(parts) <= {1, 2}:
         raise InputError(f"IQ in {tag.path} must be 1 (real) or 2 (complex) for each channel")
     return tuple(part == 1 for part in parts)

@@ -4,9 +4,10 @@ The `sigmf` package writes and validates for us. It does not read here, since it
 whole dataset and converts it to floats, and only a stream of signs is needed.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
 
@@ -23,6 +24,7 @@ from bitrush_model.errors import InputError
 
 _START, _FREQUENCY = "core:sample_start", "core:frequency"
 _INDEX, _CALIBRATION = "spatial:channel_index", "spatial:calibration"
+_LEAP = re.compile(r"(?<=\d\d:59:)60")
 
 
 def open_sigmf(path: Path) -> Stored:
@@ -52,9 +54,11 @@ def _document(source: ByteSource) -> Fields:
 def _open(folder: Folder, path: Path) -> Stored:
     source = folder.source(path)
     document = _document(source)
-    if "collection" not in document.values:
+    if not {"collection", "core:streams"} & set(document.values):
         return _recording(folder, path, [], 0)[1]
-    collection = document.child("collection")
+    # Some writers leave out the object around a collection's keys, or only its streams out of it.
+    inner = document.child("collection").values if "collection" in document.values else {}
+    collection = Fields(document.values | inner, source.name, "`collection`")
     streams, points = collection.array("core:streams"), geometry(collection)
     channel_count(len(streams), source.name)
     parts: list[tuple[int, Stored]] = []
@@ -88,7 +92,7 @@ def _recording(
     datatype = top.text("core:datatype")
     if not (coding := Numbers.named(datatype or "", count)):
         raise InputError(f"`core:datatype` in {name} must be like ci16_le, not {datatype!r:.40}")
-    if top.values.get("core:metadata_only") is True:
+    if top.values.get("core:metadata_only") is True and not top.text("core:dataset"):
         raise InputError(f"{name} holds only metadata, and no samples")
     dataset = top.text("core:dataset") or names.sibling(path, names.DATA).name
     if Path(dataset).name != dataset or "\0" in dataset:
@@ -110,8 +114,10 @@ def _recording(
     promised = max(top.count(names.SAMPLES_KEY), starts[-1], max(ends, default=0) - base)
     if samples and samples < promised - 1:
         warn(f"{data.name} is cut off: it holds {samples:,} of {promised:,} or more samples")
-    if any(_CALIBRATION in capture.values for capture in captures):
-        warn(f"{name} marks a calibration signal, which will look like a source")
+    spans = zip(captures, pairwise([*starts, samples or 1 << 62]), strict=True)
+    calibrations = tuple(
+        span for capture, span in spans if capture.values.get(_CALIBRATION) is not None
+    )
 
     first_channel = top.count(_INDEX, first_channel)
     points = own_points(geometry(captures[0]) or shared_points, first_channel, count, name)
@@ -131,6 +137,7 @@ def _recording(
         captures[0].text("core:datetime"),
         document.values,
         base,
+        calibrations,
     )
 
 
@@ -169,13 +176,18 @@ def _skipped(capture: Fields) -> int:
     return capture.count("core:global_index", capture.count(_START)) - capture.count(_START)
 
 
+def _instant(stamp: str) -> datetime:
+    plain, leaps = _LEAP.subn("59", stamp)
+    return datetime.fromisoformat(plain) + timedelta(seconds=leaps)
+
+
 def _jump_s(before: Fields, after: Fields, expected_s: float, sample_s: float) -> float:
     """The time between two captures that their samples do not fill, if their stamps show any."""
     first, second = before.text("core:datetime"), after.text("core:datetime")
     if not first or not second:
         return 0
     try:
-        elapsed = datetime.fromisoformat(second) - datetime.fromisoformat(first)
+        elapsed = _instant(second) - _instant(first)
     except (TypeError, ValueError):
         raise InputError(
             f"`core:datetime` in {after.name} must be like 2026-01-31T12:00:00Z, but one of "
@@ -183,4 +195,6 @@ def _jump_s(before: Fields, after: Fields, expected_s: float, sample_s: float) -
         ) from None
     digits = max(len(stamp.partition(".")[2].rstrip("Z")) for stamp in (first, second))
     jump = elapsed.total_seconds() - expected_s
+    # Counted without leap seconds, the time from within one is a second short.
+    jump += bool(_LEAP.search(first)) and not _LEAP.search(second)
     return jump if abs(jump) > sample_s + 10.0 ** -min(digits, 6) else 0

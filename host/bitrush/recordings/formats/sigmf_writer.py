@@ -105,7 +105,6 @@ def describe(
         points = np.asarray(positions_m, float)
         if points.shape != (antennas, 3):
             raise InputError(f"Expected {antennas} × 3 positions, not an array of {points.shape}")
-        top |= {"spatial:num_elements": antennas, "spatial:channel_index": 0}
         capture[GEOMETRY_KEY] = [{"point": point} for point in points.tolist()]
     return {"global": top, "captures": [capture], "annotations": []}
 
@@ -117,6 +116,10 @@ def metadata_text(document: dict[str, Any]) -> str:
     document["annotations"].sort(key=lambda annotation: annotation.get("core:sample_start") or 0)
     objects = [document["global"], *document["captures"], *document["annotations"]]
     used = {key.partition(":")[0] for fields in objects for key in fields}
+    if "spatial" in used:  # which requires these two keys
+        top = document["global"]
+        top.setdefault("spatial:num_elements", top.get("core:num_channels", 1))
+        top.setdefault("spatial:channel_index", 0)
     declared = document["global"]["core:extensions"] = [
         extension
         for extension in document["global"].get("core:extensions") or []

@@ -1,6 +1,5 @@
 """Raw observations of the Transient Array Radio Telescope: HDF5, one bit a sample."""
 
-import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,7 +10,7 @@ import numpy as np
 from bitrush.recordings.byte_sources import ByteSource
 from bitrush.recordings.formats.fields import Fields
 from bitrush.recordings.packing import from_top_bit_first
-from bitrush.recordings.stored import Channel, Stored, channel_count, warn
+from bitrush.recordings.stored import Channel, Stored, channel_count
 from bitrush.support import decode_text, parse_json
 from bitrush_model.bits import Signs
 from bitrush_model.errors import InputError
@@ -58,10 +57,8 @@ def open_tart(source: ByteSource) -> Stored:
     if (stated := settings.count("num_antenna", antennas)) != antennas:
         raise InputError(f"{name} states {stated} antennas but holds samples of {antennas}")
     rate, baseband = settings.number("sampling_frequency"), settings.number("baseband_frequency")
-    if rate and baseband and not math.isclose(4 * baseband, rate, rel_tol=0.01):
-        warn(f"The carrier of {name} is at {baseband:.10g} Hz, not a quarter of its sample rate")
 
-    def read(picks: Sequence[int], start: int, stop: int | None) -> Iterator[Signs]:
+    def read(picks: Sequence[int], start: int, stop: int | None, _: Any) -> Iterator[Signs]:
         stop = samples if stop is None else stop
         rows = slice(None) if len(picks) == antennas else list(picks)
         with _hdf5(path, name) as file:
@@ -71,5 +68,5 @@ def open_tart(source: ByteSource) -> Stored:
                 signs = from_top_bit_first(data[rows, first // 8 : -(-last // 8)])
                 yield signs.cut(first % 8, first % 8 + last - first)
 
-    channel = Channel(real=True, carrier_hz=settings.number("frequency"))
+    channel = Channel(real=True, carrier_hz=settings.number("frequency"), if_hz=baseband or None)
     return Stored(name, "TART", source.paths, (channel,) * antennas, samples, rate, read)

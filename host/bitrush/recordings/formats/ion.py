@@ -1,0 +1,194 @@
+"""ION GNSS SDR metadata: XML that describes files of packed samples. Each stream is a channel."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from decimal import Decimal
+from pathlib import Path, PureWindowsPath
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from bitrush.recordings.byte_sources import ByteSource, byte_source
+from bitrush.recordings.formats.ion_layout import (
+    ENCODINGS,
+    FORMAT,
+    MAX_BITS,
+    Chunk,
+    Decoder,
+    Stream,
+)
+from bitrush.recordings.formats.xml_tree import read_xml
+from bitrush.recordings.interleaved import Numbers, reader, run_to_end
+from bitrush.recordings.side_by_side import side_by_side
+from bitrush.recordings.stored import MAX_CHANNELS, Channel, Stored, channel_count
+from bitrush.recordings.unpacking import Packing, unpacked
+from bitrush_model.errors import InputError
+
+SUFFIXES = (".sdrx", ".smfx", ".usbx", ".xml")
+_MAX_CYCLE_BYTES = 1 << 14
+_HERTZ = {"hz": 1, "khz": 10**3, "mhz": 10**6, "ghz": 10**9}
+_SIDES = ("left", "right", "undefined")
+
+
+class _Metadata:
+    """The document. An element that has only an `id` stands for the one that defines it."""
+
+    def __init__(self, source: ByteSource) -> None:
+        self.name, self.root = source.name, read_xml(source)
+        if self.root.tag != "metadata":
+            raise InputError(f"{self.name} is XML, but no ION GNSS SDR metadata")
+        self._defined = {(e.tag, e.get("id")): e for e in self.root.iter() if len(e)}
+
+    def all(self, parent: Element, tag: str) -> list[Element]:
+        found = [
+            e if len(e) else self._defined.get((tag, e.get("id")), e) for e in parent.findall(tag)
+        ]
+        if not 1 <= len(found) <= MAX_CHANNELS:
+            raise self.refusal(parent, f"has {len(found)} of <{tag}>, not 1 to {MAX_CHANNELS}")
+        return found
+
+    def refusal(self, element: Element, fault: str) -> InputError:
+        label = f" {element.get('id')!r:.40}" if element.get("id") else ""
+        return InputError(f"The <{element.tag:.40}>{label} in {self.name} {fault}")
+
+    def count(self, parent: Element, tag: str, low: int, high: int, default: str = "") -> int:
+        text = (parent.findtext(tag) or "").strip() or default
+        if not (text.isascii() and text.isdigit() and len(text) < 19 and low <= int(text) <= high):
+            raise self.refusal(parent, f"needs a <{tag}> from {low} to {high}, not {text!r:.40}")
+        return int(text)
+
+    def word(self, parent: Element, tag: str, choices: Sequence[str]) -> str:
+        """One of the choices, by default the last."""
+        text = (parent.findtext(tag) or "").strip().lower() or choices[-1]
+        if text not in choices:
+            raise self.refusal(parent, f"has the <{tag}> {text!r:.40}, not {' or '.join(choices)}")
+        return text
+
+    def hertz(self, parent: Element, tag: str) -> float | None:
+        if (element := parent.find(tag)) is None:
+            return None
+        unit, text = element.get("format", "Hz").lower(), element.text or ""
+        try:
+            above, _, below = text.partition(",") if unit == "ratio" else (text, "", "")
+            value = float(Decimal(above) * (_HERTZ | {"ratio": 1})[unit] / Decimal(below or 1))
+        except (ValueError, KeyError, ArithmeticError):
+            value = math.nan
+        if not math.isfinite(value):
+            raise self.refusal(parent, f"has a <{tag}> that is no frequency: {text!r:.40}")
+        return value
+
+    def stream(self, element: Element) -> Stream:
+        format, encoding = ((element.findtext(tag) or "").strip() for tag in ("format", "encoding"))
+        if not FORMAT.fullmatch(format) or encoding.upper() not in ENCODINGS:
+            raise self.refusal(
+                element,
+                f"holds {format!r:.20} samples coded as {encoding!r:.20}, which cannot be read",
+            )
+        stream = Stream(
+            element.get("id", ""),
+            self.count(element, "ratefactor", 1, 8 * _MAX_CYCLE_BYTES),
+            self.count(element, "quantization", 1, MAX_BITS),
+            self.count(element, "packedbits", 1, 8 * _MAX_CYCLE_BYTES),
+            format,
+            encoding.upper(),
+            self.word(element, "alignment", _SIDES) == "right",
+            self.word(element, "shift", _SIDES) == "right",
+        )
+        if stream.samples * stream.width > stream.packed_bits:
+            raise self.refusal(element, "has more bits of samples than its <packedbits>")
+        return stream
+
+    def chunk(self, element: Element) -> Chunk:
+        lumps = self.all(element, "lump")
+        if sum(len(lump) for lump in lumps) > 2 * MAX_CHANNELS:
+            raise self.refusal(element, f"is over the limit of {MAX_CHANNELS} streams")
+        chunk = Chunk(
+            self.count(element, "sizeword", 1, 8),
+            self.count(element, "countwords", 1, _MAX_CYCLE_BYTES),
+            self.word(element, "endian", ("big", "little", "undefined")) == "big",
+            self.word(element, "wordshift", _SIDES) == "right",
+            self.word(element, "padding", ("head", "tail", "none")) == "head",
+            [
+                (
+                    [*map(self.stream, self.all(lump, "stream"))],
+                    self.word(lump, "shift", _SIDES) == "right",
+                )
+                for lump in lumps
+            ],
+        )
+        if chunk.lump_bits > 8 * chunk.size:
+            raise self.refusal(element, "is smaller than its lumps")
+        return chunk
+
+
+def _data(metadata: _Metadata, file: Element, folder: Path) -> ByteSource:
+    """The file of samples, beside the metadata or below it. Nothing is ever fetched."""
+    url = PureWindowsPath((file.findtext("url") or "").strip())
+    if not url.name or ".." in url.parts:
+        raise metadata.refusal(file, "has no <url> that names a file beside it")
+    elsewhere = url.anchor or ":" in url.parts[0] or not folder.joinpath(*url.parts).exists()
+    path = folder / url.name if elsewhere else folder.joinpath(*url.parts)
+    if path.exists() and not path.is_file():
+        raise metadata.refusal(file, f"names {path}, which is no file")
+    return byte_source(path)
+
+
+def _streams(metadata: _Metadata, lane: Element, file: Element, folder: Path) -> Iterator[Stored]:
+    block, *others = metadata.all(lane, "block")
+    chunks = [*map(metadata.chunk, elements := metadata.all(block, "chunk"))]
+    if others or sum(chunk.size for chunk in chunks) > _MAX_CYCLE_BYTES:
+        raise metadata.refusal(
+            lane, f"needs one <block>, with up to {_MAX_CYCLE_BYTES} bytes of chunks"
+        )
+    base_hz = metadata.hertz(metadata.all(lane, "system")[0], "freqbase")
+    offset = metadata.count(file, "offset", 0, 1 << 60, "0")
+    frame = [
+        metadata.count(block, tag, 0, 1 << 40, "0")
+        for tag in ("cycles", "sizeheader", "sizefooter")
+    ]
+    source = _data(metadata, file, folder)
+    named = {
+        stream.get("id", ""): stream
+        for chunk in elements
+        for lump in metadata.all(chunk, "lump")
+        for stream in metadata.all(lump, "stream")
+    }
+    for element in named.values():
+        stream, band = metadata.stream(element), metadata.all(element, "band")[0]
+        decoder = Decoder(chunks, stream)
+        data = unpacked(source, Packing(decoder.size, 4 * decoder.numbers, decoder, offset, *frame))
+        coding = Numbers(np.dtype(np.int32), stream.real)
+        run, if_hz = run_to_end(data, coding), metadata.hertz(band, "translatedfreq") or 0
+        inverted = metadata.word(band, "inverted", ("true", "1", "0", "false")) in ("true", "1")
+        channel = Channel(stream.real, metadata.hertz(band, "centerfreq"), conjugate=inverted)
+        if stream.real:  # a carrier below zero is one above it, mirrored
+            channel = replace(channel, if_hz=abs(if_hz) or None, conjugate=inverted or if_hz < 0)
+        rate_hz, read = base_hz and base_hz * stream.samples, reader(data, coding, [run])
+        yield Stored(source.name, "ION", source.paths, (channel,), run.samples, rate_hz, read)
+
+
+def open_ion(source: ByteSource, antennas: Sequence[int] | None) -> Stored:
+    """The streams in the file's order. Only the picked `antennas` must share a rate."""
+    if source.size is None:
+        raise InputError(f"ION metadata cannot be read from {source.name}; name its file")
+    metadata, parts = _Metadata(source), list[Stored]()
+    files = [
+        (metadata.all(file, "lane")[0], file) for file in metadata.root.iter("file") if len(file)
+    ]
+    for lane in (lane for lane in metadata.root.iter("lane") if len(lane)):
+        own = [file for its, file in files if its is lane]
+        if len(own) != 1:
+            raise metadata.refusal(lane, f"has {len(own)} files; describe one file for each lane")
+        for stream in _streams(metadata, lane, own[0], source.paths[0].parent):
+            parts.append(stream)
+            channel_count(len(parts), source.name)
+    channel_count(len(parts), source.name)
+    picks = () if antennas is None else antennas
+    used = [parts[n] for n in picks if n in range(len(parts))] or parts
+    # Channels on other bands are refused later, with advice on picking.
+    used = [part for part in used if part.channels[0].carrier_hz == used[0].channels[0].carrier_hz]
+    stored = side_by_side(parts, source.name, used)
+    return replace(
+        stored, name=source.name, format="ION GNSS SDR metadata", paths=source.paths + stored.paths
+    )

@@ -1,0 +1,168 @@
+"""A recording's signs as a detector should see them, and the way back to its own sample numbers."""
+
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bitrush.recordings.conditioning import Conditioning
+from bitrush.recordings.packing import join
+from bitrush.recordings.recording import E, Recording
+from bitrush.recordings.stored import Gap, warn
+from bitrush.support import show_time
+from bitrush.support.progress import with_progress
+from bitrush_model.bits import Signs
+from bitrush_model.errors import InputError
+from bitrush_model.events import Alarm, Health, Timed
+from bitrush_model.health.skew import SkewFinder
+
+_ZEROS, _CALIBRATION = "are filled with zeros", "are marked as a calibration signal"
+# Of the gaps after the first, only those that last this long earn a warning as well as an event.
+_LONG_GAP_S = 0.1
+
+
+class Stream:
+    """One pass. It conditions multi-bit samples, leaves out lost and marked ones, and undoes skew.
+
+    Unless it `corrects`, the signs stay as stored and those faults are only found. `notes` gets an
+    event for each stretch that is left out, timed as a detector of the stream would time it.
+    """
+
+    def __init__(self, recording: Recording, corrects: bool = True) -> None:
+        self._recording, self._corrects = recording, corrects
+        self._conditioning = Conditioning(corrects, live=recording.samples is None)
+        self.samples = self.left_out = 0  # read so far, and of those not handed on
+        self.gaps: list[Gap] = []
+        self.notes: deque[Health] = deque()
+        self.delays = recording._delays or (0,) * recording.antennas
+        self._cuts: list[int] = []  # where the stream passes over samples
+        self._skipped = [0]  # the samples that it has passed over, before and after each cut
+        self._open: tuple[int, int, str] | None = None  # the span that may yet go on
+        self._warned = False
+
+    def __iter__(self) -> Iterator[Signs]:
+        recording = self._recording
+        chunks = with_progress(recording._chunks(self._conditioning), "reading", recording.samples)
+        return self._aligned(self._spliced(chunks))
+
+    def stored_sample(self, sample: Any) -> Any:
+        """The recording's number for a sample of the stream, or for an array of them."""
+        if isinstance(sample, np.ndarray):
+            return sample + np.array(self._skipped)[np.searchsorted(self._cuts, sample)]
+        return sample + self._skipped[bisect_left(self._cuts, sample)]
+
+    def restore(self, event: E) -> E:
+        """A detector's event, with the recording's own times and antenna numbers."""
+        rate_hz, changes = self._recording.sample_rate_hz, {}
+        if self._cuts and isinstance(event, Timed):
+            sample = self.stored_sample(event.sample)
+            changes = {"sample": sample, "time_s": sample / rate_hz}
+            if isinstance(event, Alarm) and event.onset_s is not None:
+                changes["onset_s"] = self.stored_sample(event.onset_s * rate_hz) / rate_hz
+        return self._recording.renumber(replace(event, **changes) if changes else event)
+
+    def _marked(self) -> deque[tuple[int, int]]:
+        """The calibration stretches, unless they are all that was asked for."""
+        recording = self._recording
+        spans, reached = recording._stored.calibrations, recording.first_sample
+        for low, high in spans:
+            reached = max(reached, high) if low <= reached else reached
+        if spans and reached >= (recording._stop or spans[-1][1] + 1):
+            warn(f"{recording.name} marks a calibration signal, which will look like a source")
+            return deque()
+        return deque(spans)
+
+    def _spliced(self, chunks: Iterable[Signs]) -> Iterator[Signs]:
+        lost, spans = self._conditioning.lost, [(*span, _CALIBRATION) for span in self._marked()]
+        for chunk in chunks:
+            at = first = self._recording.first_sample + self.samples
+            end, kept = first + chunk.length, []
+            while lost:
+                spans.append((*lost.popleft(), _ZEROS))
+            spans = sorted(span for span in spans if span[1] > first)
+            for low, high, cause in spans:
+                low, high = max(low, at), min(high, end)
+                if low < high:
+                    kept.append(chunk.cut(at - first, low - first))
+                    self._leave_out(low, at := high, cause)
+            if at < end:
+                self._close_gap()
+            self.samples += chunk.length
+            yield join([*kept, chunk.cut(at - first)]) if self._corrects else chunk
+        self._close_gap()
+        if self.left_out == self.samples:
+            raise InputError(f"All samples that are read of {self._recording.name} {_ZEROS}")
+
+    def _leave_out(self, low: int, high: int, cause: str) -> None:
+        recording = self._recording
+        if self._open and self._open[1:] != (low, cause):
+            self._close_gap()
+        if self._corrects and not self._open:
+            self._cuts.append(low - self.left_out)
+            self._skipped.append(self.left_out)
+        start = self._open[0] if self._open else low
+        self._open = start, high, cause
+        if self._corrects:
+            self._skipped[-1] = self.left_out = self.left_out + high - low
+        if not self._warned or low - start <= _LONG_GAP_S * recording.sample_rate_hz < high - start:
+            self._warned = True
+            warn(
+                f"{recording.name} has a gap from {show_time(start / recording.sample_rate_hz)} "
+                f"on, whose samples {cause}; they are left out of detection"
+            )
+
+    def _close_gap(self) -> None:
+        if self._open:
+            (low, high, cause), self._open = self._open, None
+            detail = f"{high - low:,} samples {cause}, and are left out"
+            if not self._corrects:
+                self.gaps.append(Gap(low, detail))
+                return
+            cut = self._cuts[-1]
+            self.notes.append(
+                Health(cut, cut / self._recording.sample_rate_hz, None, "gap", detail)
+            )
+
+    def _aligned(self, chunks: Iterable[Signs]) -> Iterator[Signs]:
+        recording, rest = self._recording, None
+        quarter = round(recording.sample_rate_hz / recording._front_end.natural_rate_hz / 4)
+        finder = SkewFinder(recording.antennas, max(quarter, 1) * recording.real)
+        looking = recording._delays is None and recording.antennas > 1
+        for chunk in chunks:
+            whole = rest + chunk if rest else chunk
+            aligned, rest = self._shifted(whole)
+            if looking and (found := finder.feed(aligned)) is not None:
+                late = found + self.delays
+                mended = self._corrects and self._conditioning.multi_bit
+                self._tell_skew(tuple((late - late.min()).tolist()), mended)
+                if looking := mended:
+                    self.delays = tuple(late.tolist())
+                    aligned, rest = self._shifted(whole)
+                    finder.restart()
+            yield aligned if self._corrects else chunk
+
+    def _shifted(self, signs: Signs) -> tuple[Signs, Signs | None]:
+        """Each antenna moved forward by its delay, and the end that must wait for more."""
+        earliest = min(self.delays)
+        length = max(signs.length - max(self.delays) + earliest, 0)
+        if max(self.delays) == earliest:
+            return signs, None
+        rows = [
+            Signs(row[None], signs.length).cut(start := delay - earliest, start + length).words
+            for row, delay in zip(
+                signs.words, np.resize(self.delays, signs.comparators).tolist(), strict=True
+            )
+        ]
+        return Signs(np.vstack(rows), length), signs.cut(length)
+
+    def _tell_skew(self, delays: tuple[int, ...], mended: bool) -> None:
+        listed = ",".join(map(str, delays))
+        cure = "That is undone from here on; give" if mended else "Give"
+        warn(
+            f"The channels of {self._recording.name} are skewed: their delays are "
+            f"{'about ' * self._recording.real}{listed.replace(',', ', ')} samples. {cure} "
+            f"--delays {listed} to undo it from the start"
+        )
