@@ -12,7 +12,6 @@ from bitrush.support import PathLike, read_text, whole_file
 from bitrush_model.bank import MIN_ANTENNAS, Bank
 from bitrush_model.bank.adaptation import SCALARS, TABLES, Adaptation
 from bitrush_model.design import Design
-from bitrush_model.design.adaptive_plan import AdaptivePlan
 from bitrush_model.errors import InputError
 from bitrush_model.scenario import Background, Scenario
 from bitrush_model.scenario.background import LEAST_SNAPSHOTS
@@ -160,6 +159,9 @@ def _from_format_1(scenario: Scenario, parts: dict[str, Any]) -> Design:
         scenario = replace(scenario, follow=True)
         while is_above_limit(scenario, site, headroom_db=2) and scenario.standing_limit_db < 37:
             scenario = replace(scenario, standing_limit_db=scenario.standing_limit_db + 1)
+    # Only this needs SciPy, which takes long to load.
+    from bitrush_model.design.adaptive_plan import AdaptivePlan
+
     plan = AdaptivePlan(scenario, site)
     return Design(scenario, plan.bank(), plan.scale, **parts)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from bitrush.recordings.byte_sources import STANDARD_INPUT, ByteSource, byte_source
-from bitrush.recordings.formats import ion, kraken, npy, pocket_sdr, sigmf_names, tart, wav
+from bitrush.recordings.formats import kraken, npy, pocket_sdr, sigmf_names, tart, wav
 from bitrush.recordings.formats.sigmf_reader import open_sigmf, open_sigmf_archive
 from bitrush.recordings.interleaved import Numbers, reader, run_to_end
 from bitrush.recordings.recording import Recording, pick, with_front_end
@@ -26,7 +26,7 @@ _BY_SUFFIX = {
     **dict.fromkeys((".cfile", ".cf32", ".fc32", ".c64", ".complex64"), "cf32"),
     **{".cs16": "ci16", ".sc16": "ci16", ".ci16": "ci16", ".cs8": "ci8", ".ci8": "ci8"},
     **{".cu8": "cu8", ".npy": "npy", ".hdf": "tart", ".h5": "tart", ".hdf5": "tart"},
-    **dict.fromkeys(ion.SUFFIXES, "ion"),
+    **dict.fromkeys((".sdrx", ".smfx", ".usbx", ".xml"), "ion"),
 }
 
 
@@ -134,7 +134,9 @@ def _open(
         case "kraken":
             return kraken.open_kraken(source)
         case "ion":
-            return ion.open_ion(source, antennas)
+            from bitrush.recordings.formats.ion import open_ion
+
+            return open_ion(source, antennas)
         case "wav":
             return wav.open_wav(source, real=if_hz is not None)
         case "npy":
