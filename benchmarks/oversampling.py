@@ -96,7 +96,10 @@ def intervals() -> str:
 def delays() -> str:
     rows = [["Design", "Delay at 2.046 MS/s, ms", "At 8.184 MS/s", "Ratio"]]
     for name, fields in MODES.items():
-        measure = partial(IncidentTrials.measure, source=Source(-18, 15, 0), count=150, whole=False)
+        count = 150 if fields.get("follow") else 1500
+        measure = partial(
+            IncidentTrials.measure, source=Source(-18, 15, 0), count=count, whole=False
+        )
         found = [
             measure(IncidentTrials(make_design(replace(scenario, **fields)), True), Trials(0))
             for scenario in (NYQUIST, FAST)

@@ -10,7 +10,7 @@ from typing import Any
 # Loaded on first use, so that the command line starts without NumPy. `__init__.pyi` lists the same
 # names for type checkers.
 _FUNCTIONS = (
-    "design size generate inspect detect learn phases evaluate figures export build monitor"
+    "design size generate inspect sky detect learn phases evaluate figures export build monitor"
 )
 _MODULES = {
     **{f"bitrush.api.{name}": name for name in _FUNCTIONS.split()},

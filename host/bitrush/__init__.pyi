@@ -10,6 +10,7 @@ from bitrush.api.learn import learn as learn
 from bitrush.api.monitor import monitor as monitor
 from bitrush.api.phases import phases as phases
 from bitrush.api.size import size as size
+from bitrush.api.sky import sky as sky
 from bitrush.files.alarm_files import write_annotations as write_annotations
 from bitrush.files.alarm_files import write_csv as write_csv
 from bitrush.files.design_file import load_design as load_design

@@ -51,6 +51,7 @@ class Alarm(Timed):
     angle_deg: float | None = None
     elevation_deg: float | None = None
     antennas: tuple[int, ...] | None = None
+    detail: str | None = None  # why it has no bearing, where one was asked for
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,14 @@
 """Run a detector on a recording."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from datetime import datetime
 from typing import NamedTuple
 
+from numpy.typing import ArrayLike
+
+from bitrush.api.siting import Siting, calibrated
 from bitrush.files.design_file import as_design
 from bitrush.recordings import Recording
 from bitrush.recordings.snapshots import SnapshotReader, as_recording, blind_scenario
@@ -15,6 +19,7 @@ from bitrush_model.design import Design
 from bitrush_model.detection.pipeline import Engine, events_of
 from bitrush_model.errors import InputError, InputWarning
 from bitrush_model.events import Event
+from bitrush_model.scenario.direction_finder import DirectionFinder
 
 
 class Options(NamedTuple):
@@ -25,6 +30,7 @@ class Options(NamedTuple):
     waveform: PathLike | None = None
     standalone: bool = False
     standing_limit_db: float | None = None
+    siting: Siting = Siting()
 
 
 def detect(
@@ -36,6 +42,12 @@ def detect(
     waveform: PathLike | None = None,
     standalone: bool = False,
     standing_limit_db: float | None = None,
+    positions: PathLike | ArrayLike | None = None,
+    phases: PathLike | ArrayLike | None = None,
+    orbits: PathLike | None = None,
+    carrier_hz: float | None = None,
+    place: Sequence[float] | None = None,
+    time: datetime | str | None = None,
 ) -> Iterator[Event]:
     """The events in a recording, in time order and as they are found. The last is a `Summary`.
 
@@ -49,9 +61,12 @@ def detect(
         standalone: Give only what a board with no host decides.
         standing_limit_db: The strongest source that may become background, in dB over the noise.
             It replaces that of a design that follows.
+        positions, phases, orbits, carrier_hz, place, time: As for `sky`. They give a blind
+            design's alarms their bearings.
     """
     design = None if design is None else as_design(design)
-    options = Options(engine, simulator, waveform, standalone, standing_limit_db)
+    siting = Siting(positions, phases, orbits, carrier_hz, place, time)
+    options = Options(engine, simulator, waveform, standalone, standing_limit_db, siting)
     return Run(as_recording(recording), design, options).events()
 
 
@@ -75,6 +90,26 @@ class Run:
         )
         self._reader = SnapshotReader(recording, self._scenario)
         self.stream, self._options, self.design = self._reader.stream, options, design
+        self._finder = self._direction_finder(recording)
+
+    def _direction_finder(self, recording: Recording) -> DirectionFinder | None:
+        siting = self._options.siting
+        if (array := siting.array(recording, self._scenario.carrier_hz)) is None:
+            return None
+        if self._scenario.mode != "blind" or self._options.standalone:
+            raise InputError(
+                "--positions, --phases and --orbits are for a blind design without --standalone; "
+                "a scan gets its positions and phases from `bitrush design`"
+            )
+        if siting.orbits is not None:
+            if recording.samples is None:
+                raise InputError(
+                    "A pipe cannot be read twice for --orbits; run `bitrush phases` on a saved "
+                    "part of it, and give --phases"
+                )
+            sightings = siting.sightings(recording)
+            _, array = calibrated(array, siting.signals(recording), sightings)
+        return DirectionFinder(array)
 
     def events(self, trace: Trace | None = None) -> Iterator[Event]:
         """`detect`, which also fills `trace` with the model's statistics."""
@@ -103,6 +138,7 @@ class Run:
                 gateware=gateware if options.engine == "rtl" else None,
                 trace=trace,
                 notes=reader.stream.notes,
+                finder=self._finder,
             )
             yield from map(reader.stream.restore, events)
         learning_s = design.learning_s

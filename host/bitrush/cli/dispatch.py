@@ -19,6 +19,7 @@ COMMANDS = (
     "size",
     "generate",
     "inspect",
+    "sky",
     "detect",
     "learn",
     "phases",

@@ -40,6 +40,8 @@ def side_by_side(parts: Sequence[Stored], name: str, used: Sequence[Stored] = ()
         _common_rate(used or parts),
         read,
         _common_gaps(parts),
+        began=parts[0].began,
+        place=parts[0].place,
         calibrations=tuple(sorted({span for part in parts for span in part.calibrations})),
     )
 

@@ -52,6 +52,7 @@ class Stored:
     sigmf: dict[str, Any] | None = None  # the metadata, if this is a single SigMF recording
     sigmf_base: int = 0  # the index that the metadata gives to the first sample
     calibrations: tuple[tuple[int, int], ...] = ()  # spans that hold a calibration signal
+    place: tuple[float, ...] | None = None  # latitude and longitude in degrees, and maybe a height
 
 
 def channel_count(count: object, name: str) -> int:

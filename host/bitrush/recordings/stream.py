@@ -38,7 +38,7 @@ class Stream:
         self.gaps: list[Gap] = []
         self.notes: deque[Health] = deque()
         self.delays = recording._delays or (0,) * recording.antennas
-        self._cuts: list[int] = []  # where the stream passes over samples
+        self.cuts: list[int] = []  # where the stream passes over samples
         self._skipped = [0]  # the samples that it has passed over, before and after each cut
         self._open: tuple[int, int, str] | None = None  # the span that may yet go on
         self._warned = False
@@ -51,13 +51,13 @@ class Stream:
     def stored_sample(self, sample: Any) -> Any:
         """The recording's number for a sample of the stream, or for an array of them."""
         if isinstance(sample, np.ndarray):
-            return sample + np.array(self._skipped)[np.searchsorted(self._cuts, sample)]
-        return sample + self._skipped[bisect_left(self._cuts, sample)]
+            return sample + np.array(self._skipped)[np.searchsorted(self.cuts, sample)]
+        return sample + self._skipped[bisect_left(self.cuts, sample)]
 
     def restore(self, event: E) -> E:
         """A detector's event, with the recording's own times and antenna numbers."""
         rate_hz, changes = self._recording.sample_rate_hz, {}
-        if self._cuts and isinstance(event, Timed):
+        if self.cuts and isinstance(event, Timed):
             sample = self.stored_sample(event.sample)
             changes = {"sample": sample, "time_s": sample / rate_hz}
             if isinstance(event, Alarm) and event.onset_s is not None:
@@ -101,7 +101,7 @@ class Stream:
         if self._open and self._open[1:] != (low, cause):
             self._close_gap()
         if self._corrects and not self._open:
-            self._cuts.append(low - self.left_out)
+            self.cuts.append(low - self.left_out)
             self._skipped.append(self.left_out)
         start = self._open[0] if self._open else low
         self._open = start, high, cause
@@ -121,7 +121,7 @@ class Stream:
             if not self._corrects:
                 self.gaps.append(Gap(low, detail))
                 return
-            cut = self._cuts[-1]
+            cut = self.cuts[-1]
             self.notes.append(
                 Health(cut, cut / self._recording.sample_rate_hz, None, "gap", detail)
             )

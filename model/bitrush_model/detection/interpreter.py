@@ -15,6 +15,7 @@ from bitrush_model.design import Design
 from bitrush_model.detection.incidents import Incidents
 from bitrush_model.events import Alarm, Health, Timebase, Timed
 from bitrush_model.health.monitor import HealthMonitor
+from bitrush_model.scenario.direction_finder import DirectionFinder
 
 # After an incident this long the sky has moved, so the second stage learns it again once the
 # gateware has cleared. If only the second stage saw it, it waits longer.
@@ -78,12 +79,14 @@ class TwoStageInterpreter(Interpreter):
     which the second stage explains it.
     """
 
-    def __init__(self, design: Design, timebase: Timebase) -> None:
+    def __init__(self, design: Design, timebase: Timebase, finder: DirectionFinder | None) -> None:
         # Only this needs SciPy, which takes long to load.
         from bitrush_model.second_stage.monitor import SecondStage
 
         super().__init__(design, timebase)
-        self._monitor: SecondStage = SecondStage(design.scenario, design.background, timebase)
+        self._monitor: SecondStage = SecondStage(
+            design.scenario, design.background, timebase, finder
+        )
         grace_s = _GRACE_DELAYS * design.expected.get("delay_worst_s", 0)
         self._incidents = Incidents(round(grace_s * timebase.sample_rate_hz))
         self._frames: deque[Frames] = deque()
@@ -181,7 +184,13 @@ class TwoStageInterpreter(Interpreter):
             self._pin_took_part |= self._pin
 
 
-def interpreter_for(design: Design, timebase: Timebase, standalone: bool = False) -> Interpreter:
+def interpreter_for(
+    design: Design,
+    timebase: Timebase,
+    standalone: bool = False,
+    finder: DirectionFinder | None = None,
+) -> Interpreter:
     """With `standalone`, one that is given no counts, and so tells only what the pin does."""
-    two_stages = design.bank.adaptation and not standalone
-    return (TwoStageInterpreter if two_stages else Interpreter)(design, timebase)
+    if design.bank.adaptation and not standalone:
+        return TwoStageInterpreter(design, timebase, finder)
+    return Interpreter(design, timebase)

@@ -18,6 +18,7 @@ from bitrush_model.design import Design
 from bitrush_model.detection.interpreter import Interpreter, interpreter_for
 from bitrush_model.events import Health, Timebase, Timed
 from bitrush_model.health.fault_mask import masked_faults
+from bitrush_model.scenario.direction_finder import DirectionFinder
 
 _blas = cache(ThreadpoolController)
 
@@ -71,16 +72,18 @@ def events_of(
     gateware: Callable[[Sampling], Engine] | None = None,
     trace: Trace | None = None,
     notes: deque[Health] | None = None,
+    finder: DirectionFinder | None = None,
 ) -> Iterator[Timed]:
     """The events in those samples, in time order and as they are found.
 
     `gateware` makes an engine to take the model's place, and `trace` gets the model's statistics.
     The source of the chunks may add to `notes` as it goes, and they are told in their places.
+    A `finder` gives the second stage's alarms their bearings.
     Unless `standalone`, a scan with a fixed background sees faulty antennas replaced by noise. A
     test sees the samples as they are, so that its decisions follow from the design file alone.
     """
     bank, sampling = design.bank, sampling or Sampling()
-    interpreter, detector = interpreter_for(design, timebase, standalone), Detector(bank)
+    interpreter, detector = interpreter_for(design, timebase, standalone, finder), Detector(bank)
     mask = bank.scans and not (bank.adaptation or standalone)
     engine = gateware(Sampling() if mask else sampling) if gateware else None
 

@@ -1,4 +1,4 @@
-"""The GPS C/A signal, by IS-GPS-200 section 3.3.2.3 and table 3-Ia."""
+"""The GPS C/A signal, by IS-GPS-200 section 3.3.2.3, and the codes that SBAS and QZSS share."""
 
 from functools import cache
 
@@ -15,6 +15,18 @@ _DELAYS = (
     *(469, 470, 471, 472, 473, 474, 509, 512, 513, 514, 515, 516, 859, 860, 861, 862),
 )
 PRNS = range(1, len(_DELAYS) + 1)
+# The same from PRN 120 on (RTCA DO-229), and from 193 on (IS-QZSS-PNT).
+_SBAS = (
+    *(145, 175, 52, 21, 237, 235, 886, 657, 634, 762, 355, 1012, 176, 603, 130, 359, 595, 68, 386),
+    *(797, 456, 499, 883, 307, 127, 211, 121, 118, 163, 628, 853, 484, 289, 811, 202, 1021, 463),
+    *(568, 904),
+)
+_QZSS = (339, 208, 711, 189, 263, 537, 663, 942, 173, 900)
+CODES = dict(enumerate(_DELAYS, 1)) | dict(enumerate(_SBAS, 120)) | dict(enumerate(_QZSS, 193))
+
+
+def system_of(prn: int) -> str:
+    return "GPS" if prn in PRNS else "SBAS" if prn < 193 else "QZSS"
 
 
 @cache
@@ -28,4 +40,4 @@ def _register(*taps: int) -> NDArray[np.int8]:
 
 def ca_code(prn: int) -> NDArray[np.int8]:
     """The chips of one period, each 0 or 1."""
-    return _register(3, 10) ^ np.roll(_register(2, 3, 6, 8, 9, 10), _DELAYS[prn - 1])
+    return _register(3, 10) ^ np.roll(_register(2, 3, 6, 8, 9, 10), CODES[prn])

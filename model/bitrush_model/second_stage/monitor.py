@@ -23,6 +23,7 @@ from bitrush_model.bits import FRAME
 from bitrush_model.events import Alarm, Clear, Timebase, Timed
 from bitrush_model.health.monitor import Checked
 from bitrush_model.scenario import Background, Scenario
+from bitrush_model.scenario.direction_finder import Bearing, DirectionFinder
 from bitrush_model.scenario.standing_limit import standing_level, strongest_level
 from bitrush_model.second_stage.background_tracker import BackgroundTracker
 from bitrush_model.second_stage.source_estimate import SourceEstimate, eigenvalues, estimate_source
@@ -38,6 +39,7 @@ _LOCAL_SHARE = 0.75
 _REMEMBERED = 8
 # Onsets that are tried, evenly on a log scale, which finds one to about a quarter of its age.
 _ONSETS = 24
+_UNLEARNED = "no bearing: the background is not yet learned"
 
 
 class _Candidate(NamedTuple):
@@ -52,14 +54,18 @@ class SecondStage:
 
     H0 is white noise, unless the scenario follows its background. Then it starts from `background`
     or, without one, raises nothing for two epochs while it learns. In each case H0 includes sources
-    that are together as strong as one at the scenario's snr0.
+    that are together as strong as one at the scenario's snr0. With a `finder`, alarms get bearings.
     """
 
     def __init__(
-        self, scenario: Scenario, background: Background | None, timebase: Timebase
+        self,
+        scenario: Scenario,
+        background: Background | None,
+        timebase: Timebase,
+        finder: DirectionFinder | None = None,
     ) -> None:
         known = background or Background.white(scenario.sensors, scenario.inflation)
-        self._scenario, self._timebase = scenario, timebase
+        self._scenario, self._timebase, self._finder = scenario, timebase, finder
         self._thresholds = thresholds = Thresholds(scenario, known)
         hold = round(scenario.hold_s * scenario.sample_rate_hz)
         self._windows = Windows(scenario.sensors, thresholds.windows, thresholds.longest, hold)
@@ -104,7 +110,8 @@ class SecondStage:
         """
         windows = self._windows
         if self.learning:
-            return alarm
+            lacking = self._finder and alarm.angle_deg is None and alarm.elevation_deg is None
+            return replace(alarm, detail=_UNLEARNED) if lacking else alarm
         size = windows.within(windows.end - onset + FRAME)
         healthy = windows.healthy(size)
         if len(healthy) < self._scenario.sensors and not windows.exceeds(size, LOWER):
@@ -113,7 +120,11 @@ class SecondStage:
             return alarm
         # Frames that the source fills only in part would dilute it.
         source = self._estimate(windows.within(windows.end - onset), healthy)
-        return replace(alarm, snr_db=source.snr_db, antennas=source.antennas)
+        return self._described(alarm, source)
+
+    def _described(self, alarm: Alarm, source: SourceEstimate) -> Alarm:
+        bearing = self._finder.bearing(source.vector) if self._finder else Bearing()
+        return replace(alarm, snr_db=source.snr_db, antennas=source.antennas, **bearing._asdict())
 
     def is_below_limit(self) -> bool:
         """Whether all that the last frames hold may become background."""
@@ -221,7 +232,7 @@ class SecondStage:
             yield Clear(*moment)
         self._sources.append(source)
         onset_s = self._timebase.at(candidate.onset)[1]
-        yield Alarm(*moment, source.snr_db, onset_s, antennas=source.antennas)
+        yield self._described(Alarm(*moment, source.snr_db, onset_s), source)
 
     def _only_floor_rose(self, size: int) -> bool:
         """Whether the last `size` frames show no more than a standing source's departure.

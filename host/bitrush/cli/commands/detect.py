@@ -5,6 +5,7 @@ import sys
 from contextlib import ExitStack
 
 from bitrush.cli.commands.recording_arguments import add_recording_arguments, recording_from
+from bitrush.cli.commands.siting_arguments import add_siting_arguments, siting_of
 from bitrush.support import refuse_overwrite, require_writable, units
 
 SUMMARY = "run a detector on a recording"
@@ -38,11 +39,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--simulator", choices=("verilator", "icarus"), default="verilator", help="for rtl"
     )
     engine.add_argument("--waveform", metavar="FILE", help="keep a VCD of the rtl run")
+    add_siting_arguments(parser)
     add_recording_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from bitrush.api.detect import Options, Run
+    from bitrush.api.siting import Siting
     from bitrush.cli.reports.text import event_line
     from bitrush.files import alarm_files
     from bitrush.files.design_file import load_design
@@ -54,14 +57,17 @@ def run(args: argparse.Namespace) -> None:
     annotations = args.annotations and alarm_files.annotation_path(args.annotations, recording)
     outputs = [path for path in (args.plot, args.csv, annotations) if path]
     for path in (*outputs, args.waveform):
-        refuse_overwrite(path, args.design, *recording.paths)
+        refuse_overwrite(
+            path, args.design, args.positions, args.phases, args.orbits, *recording.paths
+        )
         require_writable(path)
 
     # Flushing each line would take a third of the time, so it is for pipes and terminals only.
     show = print_result if recording.samples is None or sys.stderr.isatty() else print
     trace, kept = Trace(), []
+    siting = Siting(**siting_of(args))
     options = Options(
-        args.engine, args.simulator, args.waveform, args.standalone, args.standing_limit
+        args.engine, args.simulator, args.waveform, args.standalone, args.standing_limit, siting
     )
     detection = Run(recording, design, options)
     with ExitStack() as stack:

@@ -3,10 +3,12 @@
 import argparse
 
 from bitrush.cli.commands.recording_arguments import add_recording_arguments, recording_from
+from bitrush.cli.commands.siting_arguments import add_siting_arguments, siting_of
 from bitrush.support import refuse_overwrite, units
 
-SUMMARY = "find the antennas' phase offsets from a source at a known bearing"
-EXAMPLE = """bitrush phases beacon.sigmf-meta --design array.json --angle 20 -o phases.csv
+SUMMARY = "find the antennas' phase offsets from the satellites, or from a beacon"
+EXAMPLE = """bitrush phases site.hdf --positions antennas.csv --orbits gps.tle -o phases.csv
+bitrush phases beacon.sigmf-meta --design array.json --angle 20 -o phases.csv
 bitrush design --mode scan --phases phases.csv -o scan.json"""
 
 
@@ -16,12 +18,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--design",
         metavar="FILE",
-        required=True,
         help="any design with the array's geometry; its background, if any, is taken off",
     )
-    parser.add_argument("--angle", metavar="DEG", type=angle, required=True, help="of the source")
+    parser.add_argument("--angle", metavar="DEG", type=angle, help="of a beacon")
     parser.add_argument("--elevation", metavar="DEG", type=angle, default=0.0, help="(0)")
     parser.add_argument("-o", "--output", metavar="FILE", required=True, help="the CSV to write")
+    add_siting_arguments(parser, phases=False)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -30,10 +32,15 @@ def run(args: argparse.Namespace) -> None:
     from bitrush.files.tables import write_phases
 
     recording = recording_from(args)
-    refuse_overwrite(args.output, args.design, *recording.paths)
-    found = phases(recording, args.design, args.angle, args.elevation)
+    refuse_overwrite(args.output, args.design, args.positions, args.orbits, *recording.paths)
+    found = phases(recording, args.design, args.angle, args.elevation, **siting_of(args))
     write_phases(args.output, found.offsets_deg)
     offsets = (f"{offset:.1f}°" for offset in found.offsets_deg)
     print(table([("Antenna", "Offset"), *zip(recording.antenna_numbers, offsets, strict=True)]))
-    print(f"From a source of {found.snr_db:.1f} dB; noise adds ±{found.error_deg:.1f}° to each")
+    if args.orbits:
+        from bitrush.cli.reports.sky import calibration_report
+
+        print(calibration_report(found))
+    else:
+        print(f"From a source of {found.snr_db:.1f} dB; noise adds ±{found.error_deg:.1f}° to each")
     print(f"Wrote {args.output}")

@@ -12,6 +12,8 @@ def _alarm(alarm: Alarm) -> str:
         parts.append(f"bearing {alarm.angle_deg:.1f}°")
     if alarm.elevation_deg is not None:
         parts.append(f"elevation {alarm.elevation_deg:.1f}°")
+    if alarm.detail:
+        parts.append(alarm.detail)
     if alarm.onset_s is not None:
         parts.append(f"since {alarm.onset_s * 1e3:.3f} ms")
     if alarm.antennas is not None:

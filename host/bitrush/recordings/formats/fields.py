@@ -1,6 +1,7 @@
 """Values from a JSON header, each checked as it is taken."""
 
 import sys
+from itertools import takewhile
 from typing import Any
 
 from bitrush_model.errors import InputError
@@ -9,6 +10,12 @@ from bitrush_model.errors import InputError
 def is_number(value: object) -> bool:
     """Whether a JSON value is a number that a finite float can hold."""
     return type(value) in (int, float) and abs(value) <= sys.float_info.max  # type: ignore[arg-type]
+
+
+def place_of(numbers: list[Any]) -> tuple[float, ...] | None:
+    """A latitude, a longitude and maybe a height. A file that states none still opens."""
+    place = tuple(takewhile(is_number, numbers[:3]))
+    return place if len(place) > 1 else None
 
 
 class Fields:

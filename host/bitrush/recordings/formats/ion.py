@@ -25,7 +25,6 @@ from bitrush.recordings.stored import MAX_CHANNELS, Channel, Stored, channel_cou
 from bitrush.recordings.unpacking import Packing, unpacked
 from bitrush_model.errors import InputError
 
-SUFFIXES = (".sdrx", ".smfx", ".usbx", ".xml")
 _MAX_CYCLE_BYTES = 1 << 14
 _HERTZ = {"hz": 1, "khz": 10**3, "mhz": 10**6, "ghz": 10**9}
 _SIDES = ("left", "right", "undefined")
@@ -77,6 +76,13 @@ class _Metadata:
         if not math.isfinite(value):
             raise self.refusal(parent, f"has a <{tag}> that is no frequency: {text!r:.40}")
         return value
+
+    def place(self) -> tuple[float, ...] | None:
+        stated = next(self.root.iter("position"), Element("position")).attrib
+        try:
+            return float(stated["lat"]), float(stated["lon"]), float(stated.get("height", 0))
+        except (KeyError, ValueError):
+            return None
 
     def stream(self, element: Element) -> Stream:
         format, encoding = ((element.findtext(tag) or "").strip() for tag in ("format", "encoding"))
@@ -190,5 +196,10 @@ def open_ion(source: ByteSource, antennas: Sequence[int] | None) -> Stored:
     used = [part for part in used if part.channels[0].carrier_hz == used[0].channels[0].carrier_hz]
     stored = side_by_side(parts, source.name, used)
     return replace(
-        stored, name=source.name, format="ION GNSS SDR metadata", paths=source.paths + stored.paths
+        stored,
+        name=source.name,
+        format="ION GNSS SDR metadata",
+        paths=source.paths + stored.paths,
+        began=metadata.root.findtext(".//timestamp") or metadata.root.findtext(".//toa"),
+        place=metadata.place(),
     )

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from bitrush.recordings.byte_sources import ByteSource
 from bitrush.recordings.formats import sigmf_names as names
-from bitrush.recordings.formats.fields import Fields
+from bitrush.recordings.formats.fields import Fields, place_of
 from bitrush.recordings.formats.sigmf_folders import Archive, Folder
 from bitrush.recordings.formats.sigmf_spatial import Point, geometry, own_points
 from bitrush.recordings.interleaved import Numbers, Run, reader, run_to_end
@@ -138,7 +138,15 @@ def _recording(
         document.values,
         base,
         calibrations,
+        _place(captures[0]) or _place(top),
     )
+
+
+def _place(fields: Fields) -> tuple[float, ...] | None:
+    """A GeoJSON point has its longitude first."""
+    point = fields.values.get("core:geolocation")
+    numbers = point.get("coordinates") if isinstance(point, dict) else None
+    return place_of(numbers[1::-1] + numbers[2:]) if isinstance(numbers, list) else None
 
 
 def _runs(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bitrush.recordings.byte_sources import ByteSource
-from bitrush.recordings.formats.fields import Fields
+from bitrush.recordings.formats.fields import Fields, place_of
 from bitrush.recordings.packing import from_top_bit_first
 from bitrush.recordings.stored import Channel, Stored, channel_count
 from bitrush.support import decode_text, parse_json
@@ -50,6 +50,8 @@ def open_tart(source: ByteSource) -> Stored:
             )
         antennas, samples = channel_count(data.shape[0], name), 8 * data.shape[1]
         text = np.ravel(config[()])[0] if config.size == 1 else None
+        stamps: Any = np.ravel(file["timestamp"][()]) if "timestamp" in file else []
+    began = next((s.decode(errors="replace") for s in stamps if isinstance(s, bytes)), None)
     label = f"The `config` of {name}"
     if not isinstance(text, bytes):
         raise InputError(f"{label} is not one JSON string")
@@ -69,4 +71,8 @@ def open_tart(source: ByteSource) -> Stored:
                 yield signs.cut(first % 8, first % 8 + last - first)
 
     channel = Channel(real=True, carrier_hz=settings.number("frequency"), if_hz=baseband or None)
-    return Stored(name, "TART", source.paths, (channel,) * antennas, samples, rate, read)
+    place = place_of([settings.values.get(key) for key in ("lat", "lon", "alt")])
+    channels = (channel,) * antennas
+    return Stored(
+        name, "TART", source.paths, channels, samples, rate, read, began=began, place=place
+    )

@@ -1,0 +1,173 @@
+"""What is known of an array and its site, from a recording and from the user."""
+
+import math
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+from functools import reduce
+from itertools import pairwise
+from operator import add
+from os import PathLike as OsPath
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from bitrush.files.tables import read_phases, read_positions
+from bitrush.recordings import Recording
+from bitrush.recordings.stored import warn
+from bitrush.recordings.stream import Stream
+from bitrush.support import PathLike
+from bitrush_model.bits import Signs
+from bitrush_model.errors import InputError
+from bitrush_model.physics.gps import L1_HZ
+from bitrush_model.scenario import Scenario
+
+if TYPE_CHECKING:
+    from bitrush_model.satellites.acquisition import Signal
+    from bitrush_model.satellites.calibration import Calibration
+    from bitrush_model.satellites.orbits import Sighting
+
+# What is read to find satellites.
+_SPAN_S = 0.1
+# Beyond this, a GPS satellite may have been moved, or its PRN given to another.
+_OLD = timedelta(days=14)
+
+
+class Siting(NamedTuple):
+    """The keyword arguments that `sky`, `phases` and `detect` share."""
+
+    positions: Any = None
+    phases: Any = None
+    orbits: PathLike | None = None
+    carrier_hz: float | None = None
+    place: Sequence[float] | None = None
+    time: datetime | str | None = None
+
+    def array(self, recording: Recording, carrier_hz: float | None = None) -> Scenario | None:
+        """The antennas with their stated phases, or None if bearings were not asked for.
+
+        `carrier_hz` serves if neither the user nor the recording gives one.
+        """
+        if self.phases is not None and self.orbits is not None:
+            raise InputError("With --orbits the phases come from the satellites, so drop --phases")
+        if self.orbits is None and (self.place is not None or self.time is not None):
+            raise InputError("--place and --time are for --orbits")
+        if self.positions is None and self.phases is None and self.orbits is None:
+            return None
+        positions = _rows(recording, self.positions, read_positions, recording.positions_m)
+        phases = _rows(recording, self.phases, read_phases, recording.phase_offsets_deg)
+        carrier_hz = self.carrier_hz or recording.carrier_hz or carrier_hz
+        lacking = {
+            f"two antennas or more, and {recording.name} gives one": recording.antennas < 2,
+            "the antennas' --positions": positions is None,
+            "the channels' phases, from --phases or --orbits": phases is None and not self.orbits,
+            f"a --carrier, which {recording.name} does not state": not (carrier_hz or self.orbits),
+        }
+        for what in filter(lacking.get, lacking):
+            raise InputError(f"Bearings need {what}")
+        return Scenario(
+            mode="blind",
+            sensors=recording.antennas,
+            positions_m=positions,
+            phase_offsets_deg=None if self.orbits else phases,
+            carrier_hz=carrier_hz or L1_HZ,
+        )
+
+    def signals(self, recording: Recording) -> list["Signal"]:
+        """The C/A signals near the start. A recording that states no carrier is taken as of L1."""
+        from bitrush_model.satellites.acquisition import acquire
+        from bitrush_model.satellites.baseband import baseband_of
+
+        carrier_hz = self.carrier_hz or recording.carrier_hz or L1_HZ
+        if not abs(L1_HZ - carrier_hz) < recording.sample_rate_hz / (4 if recording.real else 2):
+            raise InputError(
+                f"{recording.name} is tuned to {carrier_hz / 1e6:.10g} MHz, and its band does not "
+                f"hold the satellites' {L1_HZ / 1e6:g} MHz"
+            )
+        return acquire(baseband_of(_unbroken(recording), recording._front_end, L1_HZ - carrier_hz))
+
+    def sightings(self, recording: Recording) -> dict[int, "Sighting"]:
+        """Where the orbits put each PRN as the recording begins."""
+        from bitrush.files.orbit_file import read_orbits
+        from bitrush_model.satellites.orbits import Place, sighting
+
+        assert self.orbits is not None
+        place, time = Place(*self._place(recording)), self._time(recording)
+        orbits = {
+            prn: min(several, key=lambda orbit: abs(orbit.age(time)))
+            for prn, several in read_orbits(self.orbits).items()
+        }
+        ages = sorted(abs(orbit.age(time)) for orbit in orbits.values())
+        if (age := ages[len(ages) // 2]) > _OLD:
+            warn(f"The orbits are {age.days} days from the recording's time, so some may be wrong")
+        found = {prn: sighting(orbit, place, time) for prn, orbit in orbits.items()}
+        return {prn: seen for prn, seen in found.items() if math.isfinite(seen.doppler_hz)}
+
+    def _place(self, recording: Recording) -> Sequence[float]:
+        place = recording._stored.place if self.place is None else self.place
+        if place is None:
+            raise InputError(f"{recording.name} does not say where it was made; give --place")
+        limits = (90, 360, 1e5)
+        if len(place) not in (2, 3) or not all(map(np.less_equal, np.abs(place), limits)):
+            raise InputError(
+                f"{place} is no place: give latitude, longitude and a height in metres"
+            )
+        return place
+
+    def _time(self, recording: Recording) -> datetime:
+        time = self.time or recording._stored.began
+        if time is None:
+            raise InputError(f"{recording.name} does not say when it was made; give --time")
+        if isinstance(time, str):
+            try:
+                time = datetime.fromisoformat(time.strip().replace("/", "-"))
+            except ValueError:
+                raise InputError(
+                    f"{time!r:.60} is no time; give --time as in 2026-06-12T11:20:40Z"
+                ) from None
+        skipped = timedelta(seconds=recording.first_sample / recording.sample_rate_hz)
+        return time.replace(tzinfo=time.tzinfo or UTC).astimezone(UTC) + skipped
+
+
+def calibrated(
+    array: Scenario, signals: list["Signal"], sightings: dict[int, "Sighting"]
+) -> tuple["Calibration", Scenario]:
+    """From the strongest signal of each PRN that is not a spoofer's."""
+    from bitrush_model.satellites.calibration import calibrate
+    from bitrush_model.satellites.spoofing import spoofed
+
+    if false := spoofed(signals):
+        prns = " ".join(map(str, sorted({signals[n].prn for n in false})))
+        warn(f"A spoofer sends the PRNs {prns}; its signals are left out of the calibration")
+    honest = {s.prn: s for n, s in reversed(list(enumerate(signals))) if n not in false}
+    return calibrate(array, list(honest.values()), sightings)
+
+
+def _rows(recording: Recording, given: Any, read: Any, stated: Any) -> Any:
+    """A table for the antennas that are read, or for all of the file's channels."""
+    if given is None:
+        return None if stated is None else stated.tolist()
+    is_path = isinstance(given, str | OsPath)
+    rows = read(given) if is_path else np.asarray(given, float)
+    if len(rows) == recording.antennas:
+        return rows.tolist()
+    if len(rows) == len(recording._stored.channels):
+        return rows[list(recording.antenna_numbers)].tolist()
+    raise InputError(
+        f"{given if is_path else 'The table'} has {len(rows)} antennas, and {recording.name} has "
+        f"{recording.antennas}"
+    )
+
+
+def _unbroken(recording: Recording) -> Signs:
+    """The longest stretch without a gap, near the start: a gap would shift every code."""
+    stream, chunks = Stream(recording), []
+    most, first = round(_SPAN_S * recording.sample_rate_hz), recording.first_sample
+    for chunk in stream:
+        chunks.append(chunk)
+        if stream.samples - stream.left_out >= most:
+            break
+    signs = reduce(add, chunks).cut(0, most)
+    gaps = [gap.sample for gap in recording.gaps]
+    cuts = [cut - first for cut in (*stream.cuts, *gaps) if cut - first < signs.length]
+    spans = pairwise(sorted({0, *cuts, signs.length}))
+    return signs.cut(*max(spans, key=lambda span: span[1] - span[0], default=(0, 0)))

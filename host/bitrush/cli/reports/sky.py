@@ -1,0 +1,43 @@
+"""Satellites and a calibration from them, as text for people."""
+
+from bitrush.api.sky import SkyView
+from bitrush.cli.reports.text import table
+from bitrush_model.physics.gps import system_of
+from bitrush_model.satellites.calibration import Calibration
+from bitrush_model.satellites.spoofing import LEAST_ANTENNAS
+
+
+def _listed(prns: tuple[int, ...] | list[int]) -> str:
+    return " ".join(map(str, prns))
+
+
+def calibration_report(found: Calibration) -> str:
+    rejected = f"; {_listed(found.rejected)} did not fit" if found.rejected else ""
+    return (
+        f"Calibrated from the PRNs {_listed(found.used)}{rejected}\n"
+        f"One that is left out is found {found.residual_deg:.2f}° from its orbit, and fits with a "
+        f"coherence of {found.coherence:.2f} (medians)\n"
+        f"The array's x axis points {found.yaw_deg:.2f}° from true north, and it tilts by "
+        f"{found.tilt_deg:.2f}°"
+    )
+
+
+def sky_report(view: SkyView, antennas: int) -> str:
+    if not view.satellites:
+        return "No satellite was found"
+    rows = [["PRN", "dB-Hz", "Doppler, Hz", "Angle", "Elevation", ""]]
+    for prn, level, doppler_hz, *bearing, spoofed in view.satellites:
+        angles = ["" if angle is None else f"{angle:.1f}°" for angle in bearing]
+        name = f"{system_of(prn):4} {prn:3}"
+        rows.append([name, f"{level:.1f}", f"{doppler_hz:+.0f}", *angles, "spoofed" * spoofed])
+    columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
+    lines = [table(list(zip(*columns, strict=True))), ""]
+    if view.calibration:
+        lines.append(calibration_report(view.calibration))
+    if view.spoofed:
+        lines.append(f"Spoofed: the PRNs {_listed(view.spoofed)} arrive from one source")
+    elif antennas < LEAST_ANTENNAS:
+        lines.append(f"Spoofing cannot be judged with fewer than {LEAST_ANTENNAS} antennas")
+    else:
+        lines.append("No five PRNs arrive from one source, as a spoofer's would")
+    return "\n".join(lines)
