@@ -2,7 +2,7 @@
 
     python benchmarks/spoofing.py [--trials N]
 
-Only the eleven codes on the air are searched, which saves most of the time: 0.5 CPU-s a sky.
+Only the eleven codes on the air are searched, which brings it down to about 15 CPU-minutes.
 """
 
 import argparse

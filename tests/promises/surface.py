@@ -79,7 +79,7 @@ def flags():
     return {
         command: {
             flag: bool(value)
-            for flag, value in re.findall(r"(?<![\w-])(--?[a-z][\w-]*)( [A-Z{])?", usage)
+            for flag, value in re.findall(r"(?<![\w-])(--?[a-z][\w-]*)(\s+[A-Z{])?", usage)
         }
         for command, usage in usages.items()
     }

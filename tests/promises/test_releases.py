@@ -1,5 +1,6 @@
 """A program written against a release keeps working, and its stored designs find the same."""
 
+import inspect
 import json
 import runpy
 from pathlib import Path
@@ -26,7 +27,9 @@ def results(released):
 
 
 def lost(then, now, path=""):
-    """Where `now` lacks or has changed something. It may have more."""
+    """Where `now` lacks or has changed something. It may have more, and new defaults."""
+    if isinstance(then, list) and then[1:] == [repr(inspect.Parameter.empty)]:
+        then, now = then[0], now[0]
     if not isinstance(then, dict):
         return [path] * (then != now)
     return [

@@ -22,6 +22,8 @@ _CLEAR = 60.0
 _LIKELY = 15.0
 # Lag 0 has less than this share of the peak's power, so the skew costs 3 dB or more.
 _LOST = 0.25
+# Three antennas in four have at least this share of the strongest one's power.
+_SHARED = 0.25
 
 
 class SkewFinder:
@@ -86,6 +88,9 @@ class SkewFinder:
         suspect = (peak > _CLEAR * white) & (power[..., REACH] < _LOST * peak)
         if not suspect.any():
             return None
+        # A source reaches all antennas alike. Crosstalk, which is delayed too, joins only a few.
+        most, strongest = np.quantile(peak[:, 1:], [0.25, 1], axis=1, keepdims=True)
+        suspect &= most > _SHARED * strongest
         # A tone correlates at every lag, and so raises this floor.
         height = peak / np.maximum(np.median(power, axis=-1) / math.log(2), white)
         best = int((height * suspect).max(axis=1).argmax())
