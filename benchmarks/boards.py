@@ -44,7 +44,7 @@ def main() -> int:
     print(
         "| Board | Mode | Antennas | Input | M snapshots/s | Block | Lanes | Logic cells "
         "| Block RAMs | Core clock, needed and reached (MHz) "
-        "| Sample clock, needed and reached (MHz) |\n" + "| --- " * 11 + "|"
+        "| Sample clock, needed and reached (MHz) | Capture (ms) |\n" + "| --- " * 12 + "|"
     )
     failures = 0
     for board, scenario, options in BUILDS:
@@ -63,7 +63,8 @@ def main() -> int:
                 f"| {made.logic_cells} of {made.logic_cells_available} "
                 f"| {made.block_rams} of {made.block_rams_available} "
                 f"| {made.clock_mhz:g}, {made.fmax_mhz:.1f} "
-                f"| {made.sample_clock_mhz:g}, {made.sample_fmax_mhz:.1f} |"
+                f"| {made.sample_clock_mhz:g}, {made.sample_fmax_mhz:.1f} "
+                f"| {1e3 * made.capture_s:.2g} |"
             )
         except InputError as error:
             failures += 1

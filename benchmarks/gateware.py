@@ -1,7 +1,7 @@
 """Place and route bare cores, and tabulate their logic, RAM, clock and throughput.
 
-python benchmarks/gateware.py            the two cores that have targets
-python benchmarks/gateware.py --table    the whole table, which takes about ten minutes
+python benchmarks/gateware.py            the three cores that have targets
+python benchmarks/gateware.py --table    the whole table, which takes about twenty minutes
 """
 
 import argparse
@@ -19,6 +19,8 @@ from bitrush_hdl.parameters import CoreParameters
 
 SMALL = ("hx8k", CoreParameters(16))
 FAST = ("ecp5-25f", CoreParameters(16, block=512, lanes=16))
+# A core takes at most one snapshot a cycle, so more pair products need more antennas.
+WIDE = ("ecp5-25f", CoreParameters(32, block=1024, lanes=32))
 LINE_SCAN = {"block": 128, "directions": 64, "groups": 30}
 TABLE = [
     ("hx8k", CoreParameters(8)),
@@ -31,11 +33,13 @@ TABLE = [
     ("ecp5-25f", CoreParameters(16, block=128, lanes=4)),
     ("ecp5-25f", CoreParameters(16, block=256, lanes=8)),
     FAST,
+    WIDE,
+    ("ecp5-85f", CoreParameters(64, block=256, lanes=8)),
     ("ecp5-25f", CoreParameters(16, **LINE_SCAN)),
     ("ecp5-25f", CoreParameters(16, block=128, lanes=2, directions=64, groups=240, multipliers=8)),
 ]
 # What the placer is asked for, which is about what the devices reach.
-CLOCKS_HZ = {"hx8k": 100e6, "ecp5-25f": 125e6}
+CLOCKS_HZ = {"hx8k": 100e6, "ecp5-25f": 125e6, "ecp5-85f": 125e6}
 
 
 class Harness(wiring.Component):
@@ -96,11 +100,11 @@ def main() -> None:
         "| Block RAMs | MHz | M snapshots/s | G pair products/s |\n" + "| --- " * 10 + "|"
     )
     results = {}
-    for core in TABLE if args.table else [SMALL, FAST]:
+    for core in TABLE if args.table else [SMALL, FAST, WIDE]:
         try:
             results[core] = measure(*core, args.seed)
         except ToolError as error:
-            if core in (SMALL, FAST):
+            if core in (SMALL, FAST, WIDE):
                 raise
             device, p = core
             print(f"| {device} | {p.antennas} | {p.block} | {p.lanes} | {error} |", flush=True)
@@ -108,6 +112,8 @@ def main() -> None:
     print(f"\nHX8K, 16 antennas: {cells} logic cells (aim: at most 1500)")
     print(f"HX8K, 16 antennas: {fmax_mhz:.1f} MHz (aim: at least 90)")
     print(f"ECP5 25F, 16 antennas: {results[FAST][2]:.1f} M snapshots/s (aim: at least 100)")
+    products = results[WIDE][2] * WIDE[1].pairs / 1e3
+    print(f"ECP5 25F, 32 antennas: {products:.1f} G pair products/s (aim: at least 80)")
 
 
 if __name__ == "__main__":

@@ -5,10 +5,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bitrush_boards.board import Board
-from bitrush_boards.toolchain import REPORT_OPTIONS, Report, Timing, ToolError, run_plan
+from bitrush_boards.toolchain import (
+    PREPARATION,
+    REPORT_OPTIONS,
+    Report,
+    Timing,
+    ToolError,
+    run_plan,
+)
 from bitrush_boards.top import Top, sample_limit_hz
 from bitrush_hdl.link.instrument import InstrumentParameters
-from bitrush_hdl.pipeline import RELAX_COLLISIONS
 from bitrush_model.bank import Bank
 
 NAME = "bitrush"
@@ -34,7 +40,7 @@ def make_bitstream(
     plan = platform.prepare(
         Top(board, parameters, bank),
         NAME,
-        script_after_read=RELAX_COLLISIONS,
+        script_after_read=PREPARATION,
         synth_opts=board.synthesis,
         nextpnr_opts=REPORT_OPTIONS,
         emit_src=False,

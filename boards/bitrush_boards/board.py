@@ -34,6 +34,7 @@ class Board:
     pull_up: Mapping[str, object]
     programmer: str  # the board's name in openFPGALoader
     synthesis: tuple[str, ...] = ()  # further options of Yosys's synthesis command
+    large_ram_bits: int = 0  # in single-port RAM, which only the ring can use
     # The positive and the negative pin of each differential input, and their attributes.
     pairs: tuple[tuple[Pin, Pin], ...] = ()
     pair_attributes: Mapping[str, object] = field(default_factory=dict)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from bitrush_boards.board import Board
 from bitrush_hdl.link.instrument import InstrumentParameters, core_for
+from bitrush_hdl.link.ring import RingSize
 from bitrush_hdl.parameters import CoreParameters
 from bitrush_model.bank import BLOCKS
 from bitrush_model.bits import Sampling
@@ -31,14 +32,24 @@ def check_weights(board: Board, core: CoreParameters) -> None:
         )
 
 
-def lean(parameters: InstrumentParameters) -> InstrumentParameters:
-    """The same instrument with less block RAM: shorter frames and a shorter event queue.
+def ring_for(board: Board, comparators: int, snapshot_rate_hz: float) -> RingSize | None:
+    """A ring in the board's large RAM, or else in half of its block RAM."""
+    bits = board.large_ram_bits or board.ram_bits // 2
+    return RingSize.within(bits, comparators, snapshot_rate_hz, bool(board.large_ram_bits))
+
+
+def savings(parameters: InstrumentParameters) -> list[InstrumentParameters]:
+    """That instrument, then with shorter frames and a shorter event queue, then without its ring.
 
     The second stage's frame must last while the one before is read. Health checks bear gaps.
     """
     core = parameters.core
     count_bits = max(16 if core.follows else 12, core.block.bit_length() + 1)
-    return replace(parameters, core=replace(core, count_bits=count_bits), queue_words=256)
+    both = [
+        parameters,
+        replace(parameters, core=replace(core, count_bits=count_bits), queue_words=256),
+    ]
+    return both + [replace(plan, ring=None) for plan in both if plan.ring]
 
 
 def plans(
@@ -68,7 +79,8 @@ def plans(
             core = core_for(smallest(length), snapshot_rate_hz, clock_hz)
             if core not in offered:
                 offered.append(core)
-                yield InstrumentParameters(core, sampling, sample_rate_hz, clock_hz)
+                ring = ring_for(board, core.comparators, snapshot_rate_hz)
+                yield InstrumentParameters(core, sampling, sample_rate_hz, clock_hz, ring=ring)
     if not offered:
         raise InputError(
             f"At {max(board.clocks_hz) / 1e6:g} MHz on the {board.title}, no core for this design "

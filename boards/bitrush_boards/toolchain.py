@@ -12,7 +12,7 @@ from amaranth.back import rtlil
 from amaranth.build.run import BuildPlan
 from amaranth.lib import wiring
 
-from bitrush_hdl.pipeline import RELAX_COLLISIONS
+from bitrush_hdl.pipeline import HIDE_ELEMENTS, RELAX_COLLISIONS
 from bitrush_hdl.programs import run_program
 from bitrush_model.errors import InputError
 
@@ -29,10 +29,17 @@ DEVICES = {
     "up5k": ("ice40", ("--up5k", "--package", "sg48")),
     "hx8k": ("ice40", ("--hx8k", "--package", "ct256")),
     "ecp5-25f": ("ecp5", ("--25k", "--package", "CABGA381", "--speed", "6")),
+    "ecp5-85f": ("ecp5", ("--85k", "--package", "CABGA381", "--speed", "6")),
 }
+# What Yosys does between reading a design and synthesising it. The ring needs no first contents,
+# and the UP5K's large RAM can have none.
+PREPARATION = rf"{RELAX_COLLISIONS}; {HIDE_ELEMENTS}; delete t:$meminit_v2 r:MEMID=\ring %i"
 REPORT = "report.json"
 # With these, a slow design still gives a report, which says by how much it is too slow.
 REPORT_OPTIONS = ("--report", REPORT, "--timing-allow-fail")
+
+# Placements of one design differ by about this much in speed, so a near miss is placed again.
+_NEAR_MISS, _OTHER_SEEDS = 0.9, (2, 3, 4)
 
 _CELLS = {
     "ICESTORM_LC": "logic cells",
@@ -146,7 +153,12 @@ def run_plan(plan: BuildPlan, folder: Path) -> Report:
     for name, content in plan.files.items():
         (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
     for tool, *arguments in json.loads(plan.files[f"{plan.script}.json"])["commands"]:
-        run_tool(tool, [word for word in arguments if word != "--quiet"], folder)
+        arguments = [word for word in arguments if word != "--quiet"]
+        run_tool(tool, arguments, folder)
+        for seed in _OTHER_SEEDS if tool.startswith("nextpnr") else ():
+            clocks = read_report(folder / REPORT).clocks.values()
+            if _NEAR_MISS < min(clock.fmax_mhz / clock.clock_mhz for clock in clocks) < 1:
+                run_tool(tool, [*arguments, "--seed", str(seed)], folder)
     return read_report(folder / REPORT)
 
 
@@ -159,7 +171,7 @@ def place_and_route(
     """
     family, options = DEVICES[device]
     (folder / "top.il").write_text(rtlil.convert(component, name="top", emit_src=False))
-    script = f"read_rtlil top.il; {RELAX_COLLISIONS}; synth_{family} -top top -json top.json"
+    script = f"read_rtlil top.il; {PREPARATION}; synth_{family} -top top -json top.json"
     run_tool("yosys", ["-q", "-l", "top.rpt", "-p", script], folder)
     arguments = [*options, *REPORT_OPTIONS, "--json", "top.json", "--log", "top.tim"]
     arguments += ["--freq", f"{clock_hz / 1e6:g}", "--seed", str(seed)]

@@ -182,6 +182,11 @@ class CoreParameters:
         return 1 if self.lanes < 8 else 2
 
     @property
+    def read_ports(self) -> int:
+        """Of the block buffer. Each takes a copy of its RAM, so a wide core holds a row instead."""
+        return 1 if self.lanes >= 8 and self.words == 1 else 2
+
+    @property
     def words(self) -> int:
         """Words of one comparator in a block."""
         return self.block // self.word
@@ -279,7 +284,7 @@ class CoreParameters:
         needed = self._gather_cycles * self.block / self.cycles_per_block
         if self.lanes > 1:
             # Most block RAMs have only four write enables, so a word in many parts wastes them.
-            needed = max(needed, self.word / 16)
+            needed = max(needed, min(self.word / 16, 32))
         return next((n for n in (2**k for k in range(_log2(self.word))) if n >= needed), self.word)
 
     @property

@@ -11,6 +11,9 @@ from amaranth.lib.memory import Memory
 # attribute `no_rw_check` says so; a flow that reads RTLIL needs this Yosys command instead.
 # Without either, synthesis only spends logic on a bypass that is never used.
 RELAX_COLLISIONS = r"setparam -set COLLISION_X_MASK 1'b1 t:$memrd_v2 r:MEMID=\plain_ram %i"
+# Amaranth names an array's elements like `values[0]`. Yosys's ABC9 step gives that same name to bit
+# 0 of the whole array, and fails an assertion if it meets both. This hides the elements' names.
+HIDE_ELEMENTS = "rename -hide w:*]"
 
 
 def plain_ram(

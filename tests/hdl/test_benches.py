@@ -34,7 +34,7 @@ LARGE = {
     "16-antennas": Settings(CoreParameters(16), rounds=2),
     "24-antennas": Settings(CoreParameters(24, 64, lanes=2), rounds=2),
     "16-antennas-scan": Settings(CoreParameters(16, 128, directions=64, groups=30), rounds=2),
-    "16-antennas-fast": Settings(CoreParameters(16, 512, lanes=16), rounds=1),
+    "32-antennas-wide": Settings(CoreParameters(32, 1024, lanes=32), rounds=1),
     "16-antennas-blind": Settings(replace(BLIND, antennas=16, block=128, lanes=2), rounds=1),
     "16-antennas-following": Settings(
         replace(FOLLOWING, antennas=16, block=64, directions=40, groups=30), rounds=1

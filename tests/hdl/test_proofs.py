@@ -1,5 +1,8 @@
 """Each proof holds for ever, and fails on a fault that it should find."""
 
+import shutil
+import sysconfig
+
 import numpy as np
 import pytest
 from amaranth import Mux
@@ -11,6 +14,10 @@ from bitrush_verification.formal import adapting, sby
 from bitrush_verification.formal.buses import event_stream, register_port
 from bitrush_verification.formal.core import CoreProof
 
+pytestmark = pytest.mark.skipif(
+    not any(shutil.which("yices-smt2", path=at) for at in (sysconfig.get_path("scripts"), None)),
+    reason="there is no yices-smt2 on PATH: get it from https://yices.csl.sri.com",
+)
 SIZE = {"antennas": 2, "block": 8, "weight_bits": 2, "limit_bits": 7, "count_bits": 5}
 SCANNING = {"directions": 2, "groups": 2}
 # The proofs cover every design that the bus can load. These only bring faults out soon.

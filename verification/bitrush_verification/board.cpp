@@ -9,6 +9,10 @@
 
 #include "Vtop.h"
 #include "verilated.h"
+#ifdef COUNTERS
+#include "Vtop___024root.h"
+#define ADD(n, name) if (number == n) top.rootp->name += steps;
+#endif
 
 class World {
   public:
@@ -90,6 +94,11 @@ int main() {
         case 'U': append(world.sending, number); continue;
         case 'R': top.rst = number; continue;
         case 'T': top.test = number; continue;
+#ifdef COUNTERS
+        case 'W':
+            if (uint64_t steps; fread(&steps, 8, 1, stdin)) { COUNTERS }
+            continue;
+#endif
         case 'P':  // play every sample, and then run on
             while (!world.samples.empty()) world.cycle();
             [[fallthrough]];

@@ -1,6 +1,7 @@
 """An instrument's Verilog as a running board, reached only through its pins."""
 
 import math
+import re
 import struct
 import subprocess
 from contextlib import suppress
@@ -13,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bitrush_hdl.link import protocol
-from bitrush_hdl.link.instrument import RESET_EDGES, Instrument, InstrumentParameters, spare_cycles
+from bitrush_hdl.link.instrument import Instrument, InstrumentParameters, spare_cycles
+from bitrush_hdl.link.ring import RingSize
 from bitrush_hdl.parameters import LANE, CoreParameters
 from bitrush_model.bits import Sampling, Signs
 from bitrush_verification.compilers import SimulationError
@@ -22,6 +24,8 @@ from bitrush_verification.simulator import build, to_verilog
 _ANSWER = struct.Struct("<4I")
 # The sample clock of a simulation waits while the host talks, and that is no stall.
 _ENDLESS_CYCLES = 2**40
+# Snapshots in the ring: 8 ms at the paper's rate.
+_RING_DEPTH = 2**14
 
 
 class Pins(NamedTuple):
@@ -31,13 +35,14 @@ class Pins(NamedTuple):
 
 
 def quick_instrument(
-    core: CoreParameters, sampling: Sampling, sample_rate_hz: float
+    core: CoreParameters, sampling: Sampling, sample_rate_hz: float, carrier_hz: float = 0.0
 ) -> InstrumentParameters:
     """An instrument around `core` that takes few cycles for a snapshot and for a byte."""
     lanes = min(max(core.block // LANE, 1), 4)
     core = replace(core, lanes=lanes, multipliers=4 if core.scans else 1)
     cycles = math.floor(core.cycles_per_snapshot + spare_cycles(core) / core.block) + 1
-    clock_hz = cycles * sample_rate_hz / sampling.decimation
+    snapshot_rate_hz = sample_rate_hz / sampling.decimation
+    clock_hz = cycles * snapshot_rate_hz
     return InstrumentParameters(
         core,
         sampling,
@@ -45,33 +50,54 @@ def quick_instrument(
         clock_hz,
         baud=clock_hz,
         stall_s=_ENDLESS_CYCLES / clock_hz,
+        ring=RingSize.within(_RING_DEPTH * core.comparators, core.comparators, snapshot_rate_hz),
+        carrier_hz=carrier_hz,
     )
 
 
+def _exposed(verilog: str, counters: tuple[str, ...]) -> tuple[str, str]:
+    """Make those registers public, and list them for `board.cpp`. Several may share a name."""
+    additions = []
+    for n, (module, name) in enumerate(counter.split(".") for counter in counters):
+        body = verilog.partition(f"module \\instrument.{module} ")[2].partition("endmodule")[0]
+        found = re.compile(rf"reg \[\d+:0\] \\?({name}(\$\d+)?) ")
+        verilog = verilog.replace(body, found.sub(r"\g<0>/*verilator public_flat_rw*/", body))
+        members = (
+            f"{module}__DOT__{each.replace('$', '__024')}" for each, _ in found.findall(body)
+        )
+        additions += [f"ADD({n}, instrument__DOT__{member})" for member in members]
+    return verilog, " ".join(additions)
+
+
 @lru_cache(maxsize=8)
-def _program(p: InstrumentParameters) -> tuple[str, ...]:
+def _program(p: InstrumentParameters, counters: tuple[str, ...]) -> tuple[str, ...]:
     ratio = Fraction(p.sample_rate_hz / p.clock_hz).limit_denominator(2**24)
-    macros = {
+    macros: dict[str, object] = {
         "SAMPLES": ratio.numerator,
         "CYCLES": ratio.denominator,
         "SAMPLE_BYTES": -(-p.pins // 8),
         "CYCLES_PER_BIT": p.cycles_per_bit,
         "END": protocol.END,
     }
+    verilog = to_verilog(Instrument(p), "instrument")
+    if counters:
+        verilog, macros["COUNTERS"] = _exposed(verilog, counters)
     main = "".join(f"#define {name} {value}\n" for name, value in macros.items())
     main += files(__package__).joinpath("board.cpp").read_text("utf-8")
-    verilog = to_verilog(Instrument(p), "instrument")
     return build(verilog, "instrument", main=main, fast=True).command
 
 
 class SimulatedBoard:
-    """Time passes only in `run`, `play` and `listen`, and what is queued flows in all three."""
+    """Time passes only in `run`, `play` and `listen`, and what is queued flows in all three.
 
-    def __init__(self, parameters: InstrumentParameters) -> None:
-        self.parameters = parameters
+    `counters` names the registers that `wind` can reach, such as `core.blocks`.
+    """
+
+    def __init__(self, parameters: InstrumentParameters, counters: tuple[str, ...] = ()) -> None:
+        self.parameters, self._counters = parameters, counters
         self.pins = Pins(False, False, True)
         self._process = subprocess.Popen(
-            _program(parameters),
+            _program(parameters, counters),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,  # Ctrl-C is for the caller, who then closes the board
@@ -90,6 +116,10 @@ class SimulatedBoard:
         self._order(b"R", 0)
         self.run(16)
 
+    def wind(self, counter: str, steps: int) -> None:
+        """Move a counter on, as hours of running would. It must not pass its own width."""
+        self._order(b"W", self._counters.index(counter), struct.pack("<Q", steps))
+
     def press_test(self, pressed: bool) -> None:
         self._order(b"T", pressed)
 
@@ -97,9 +127,10 @@ class SimulatedBoard:
         samples = np.packbits(signs.unpack().T, axis=1, bitorder="little").tobytes()
         self._order(b"S", len(samples), samples)
 
-    def queue_edges(self, edges: int = RESET_EDGES) -> None:
+    def queue_edges(self, edges: int = 0) -> None:
         """Edges of the sample clock without data: by default, those that follow a restart."""
-        self.queue_samples(Signs.pack(np.zeros((self.parameters.pins, edges), bool)))
+        p = self.parameters
+        self.queue_samples(Signs.pack(np.zeros((p.pins, edges or p.reset_edges), bool)))
 
     def send(self, octets: bytes) -> None:
         self._order(b"U", len(octets), octets)

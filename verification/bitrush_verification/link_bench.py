@@ -14,7 +14,6 @@ from cocotb.triggers import ClockCycles, FallingEdge, RisingEdge, Timer, with_ti
 from cocotbext.uart import UartSink, UartSource
 
 from bitrush_hdl.link import protocol
-from bitrush_hdl.link.instrument import RESET_EDGES
 from bitrush_hdl.link.protocol import POLLED, Answer, LinkRegister, Operation, record_words
 from bitrush_hdl.registers import IDENTITY, Command, Register, Status, windows
 from bitrush_hdl.verdicts import Started, verdict_from, verdict_layout
@@ -82,7 +81,7 @@ class Host:
         """Samples on the pins, after the edges that follow a restart and with one edge more."""
         clock = Clock(self.dut.sample_clock, self.sample_ps, "ps", impl="gpi")
         clock.start(start_high=False)
-        await ClockCycles(self.dut.sample_clock, RESET_EDGES)
+        await ClockCycles(self.dut.sample_clock, self.parameters.reset_edges)
         for sample in [*(1 << np.arange(len(positive))) @ positive, 0]:
             await FallingEdge(self.dut.sample_clock)
             self.dut.comparators.value = int(sample)

@@ -29,4 +29,5 @@ BOARD = Board(
     pull_up={"PULLUP": 1},
     programmer="ice40_generic",
     synthesis=("-dsp",),
+    large_ram_bits=4 * 16384 * 16,
 )

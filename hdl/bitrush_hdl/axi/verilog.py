@@ -33,6 +33,10 @@ def portable_verilog(component: wiring.Component, name: str) -> str:
         check=True,
     ).stdout
     verilog = re.sub(rf"\\({name}\.[\w.]+) ", lambda found: found[1].replace(".", "__"), verilog)
+    # As for `HIDE_ELEMENTS`, but the names stay readable.
+    verilog = re.sub(
+        r"\\\S*\] ", lambda found: found[0].replace("[", "<").replace("]", ">"), verilog
+    )
     # A field without bits is declared, but never used.
     verilog = re.sub(r"(?m)^  wire \[-1:0\] .*\n", "", verilog)
     off, on = ("".join(f"// verilator lint_{s} {w}\n" for w in WAIVERS) for s in ("off", "on"))

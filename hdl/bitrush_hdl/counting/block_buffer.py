@@ -35,7 +35,7 @@ class BlockBuffer(wiring.Component):
         live: In. The source cannot wait.
         idle: In. The core has finished with the block before.
         kept, lost: Out. One of them is high a cycle after a block's last snapshot.
-        ports: In. Two readers of the kept block's words.
+        ports: In. The readers of the kept block's words.
     """
 
     def __init__(self, parameters: CoreParameters) -> None:
@@ -47,7 +47,7 @@ class BlockBuffer(wiring.Component):
                 "idle": In(1),
                 "kept": Out(1),
                 "lost": Out(1),
-                "ports": In(word_port(parameters)).array(2),
+                "ports": In(word_port(parameters)).array(parameters.read_ports),
             }
         )
 
@@ -85,7 +85,7 @@ class BlockBuffer(wiring.Component):
 
         # Until it has something to store, the shifter follows the input, which keeps the
         # handshake off its wide multiplexer.
-        shifter = Signal(data.ArrayLayout(p.gather, p.comparators), reset_less=True)
+        shifter = Signal(p.gather * p.comparators, reset_less=True)
         comparator = Signal(range(p.comparators), reset_less=True)
         place = Signal(
             data.StructLayout(
@@ -95,7 +95,7 @@ class BlockBuffer(wiring.Component):
         )
         with m.If(storing):
             m.d.sync += [
-                shifter.eq(shifter.as_value() >> p.gather),
+                shifter.eq(shifter >> p.gather),
                 comparator.eq(comparator + 1),
                 storing.eq(comparator != p.comparators - 1),
             ]
@@ -111,7 +111,7 @@ class BlockBuffer(wiring.Component):
         write = memory.write_port(granularity=p.gather)
         m.d.comb += [
             write.addr.eq(Cat(place.word, comparator, place.buffer)),
-            write.data.eq(shifter[0].replicate(len(write.en))),
+            write.data.eq(shifter[: p.gather].replicate(len(write.en))),
             write.en.eq(storing << place.part),
         ]
         for n, port in enumerate(self.ports):

@@ -32,7 +32,8 @@ class Correlator(wiring.Component):
 
     Ports:
         start: In. A block is ready.
-        ports: Out. They read the words of a pair's two comparators.
+        ports: Out. The last reads a pair's second word. The first word, which a whole row of pairs
+            shares, has a port of its own or is held from when it was a second word.
         counts: Out. The block's counts, in that order.
     """
 
@@ -41,7 +42,7 @@ class Correlator(wiring.Component):
         super().__init__(
             {
                 "start": In(1),
-                "ports": Out(word_port(parameters)).array(2),
+                "ports": Out(word_port(parameters)).array(parameters.read_ports),
                 "counts": Out(count_stream(parameters)),
             }
         )
@@ -49,7 +50,7 @@ class Correlator(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         p = self._parameters
-        first, second = (port.comparator for port in self.ports)
+        second = self.ports[-1].comparator
 
         # Positives are agreements with a word of ones, so they form a row above the triangle.
         reading = Signal()
@@ -67,10 +68,18 @@ class Correlator(wiring.Component):
         with m.Else():
             m.d.sync += [word.eq(0), second.eq(second + 1), reading.eq(~length)]
             with m.If(second == p.comparators - 1):
-                m.d.sync += [first.eq(next_row), second.eq(next_row + 1), next_row.eq(next_row + 1)]
+                m.d.sync += [second.eq(next_row + 1), next_row.eq(next_row + 1)]
+                m.d.sync += [port.comparator.eq(next_row) for port in self.ports[:-1]]
                 m.d.sync += [positives.eq(0), length.eq(next_row == p.comparators - 1)]
 
-        a, b = (port.signs for port in self.ports)
+        a, b = self.ports[0].signs, self.ports[-1].signs
+        if p.read_ports == 1:
+            # A row begins with the word that the next row shares.
+            coming, a = (Signal(p.word, name=name, reset_less=True) for name in ("coming", "held"))
+            with m.If(delayed(m, second == next_row, p.read_cycles, "row_begins")):
+                m.d.sync += coming.eq(b)
+            with m.If(delayed(m, second == p.comparators - 1, p.read_cycles, "row_ends")):
+                m.d.sync += a.eq(coming)
         a |= delayed(m, positives, p.read_cycles, "positives").replicate(p.word)
         everything = delayed(m, length, p.read_cycles, "length").replicate(p.word)
         agree = registered(m, ~(a ^ b) | everything, "agree")

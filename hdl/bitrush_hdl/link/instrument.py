@@ -3,17 +3,27 @@
 from dataclasses import dataclass, field
 from math import ceil
 
-from amaranth import Cat, ClockDomain, Module, Mux, ResetInserter, Signal, Value
+from amaranth import Cat, ClockDomain, Const, Module, Mux, ResetInserter, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.cdc import FFSynchronizer, ResetSynchronizer
 from amaranth.lib.wiring import In, Out, connect
+from amaranth.utils import exact_log2
 
 from bitrush_hdl.core import Core
 from bitrush_hdl.link import uart
 from bitrush_hdl.link.bridge import Bridge
 from bitrush_hdl.link.event_queue import EventQueue, cycles_per_verdict
 from bitrush_hdl.link.framing import Deframer, Framer
-from bitrush_hdl.link.protocol import BAUD, INCIDENTS, LINK, LinkRegister
+from bitrush_hdl.link.protocol import (
+    BAUD,
+    INCIDENTS,
+    LINK,
+    RING,
+    RING_ORDERS,
+    RING_SIZE,
+    LinkRegister,
+)
+from bitrush_hdl.link.ring import Ring, RingSize
 from bitrush_hdl.link.source import BuiltInSource, tone_for
 from bitrush_hdl.parameters import CoreParameters
 from bitrush_hdl.pipeline import delayed, registered
@@ -28,8 +38,8 @@ from bitrush_model.bits import Sampling
 _BAUD_TOLERANCE = 0.02
 # The sample clock and the board's oscillator are each off by far less than this.
 _RATE_MARGIN = 1e-3
-# Rising edges of the sample clock that pass between a reset and sample 0.
-RESET_EDGES = 2
+# Cycles in which the reading side of the sampler's queue learns of a reset.
+_SETTLING_CYCLES = 4
 
 
 def spare_cycles(core: CoreParameters) -> int:
@@ -54,6 +64,8 @@ class InstrumentParameters:
     stall_s: float = 1e-3  # without a snapshot, before the sample clock counts as stalled
     source_phase_s: float = 1.0  # roughly, for which the built-in source keeps its tone on or off
     wiring: Wiring = field(default_factory=Wiring)
+    ring: RingSize | None = None
+    carrier_hz: float = 0.0  # where the carrier lies in the snapshots, which a real IF decides
 
     def __post_init__(self) -> None:
         if abs(self.clock_hz / self.cycles_per_bit / self.baud - 1) > _BAUD_TOLERANCE:
@@ -77,12 +89,21 @@ class InstrumentParameters:
         return max(round(self.stall_s * self.clock_hz), 4 * self.snapshot_cycles)
 
     @property
+    def reset_edges(self) -> int:
+        """Rising edges of the sample clock between a reset and sample 0.
+
+        With fewer, the first snapshot could meet a stale pointer and find the queue full.
+        """
+        settling = ceil(_SETTLING_CYCLES * self.sample_rate_hz / self.clock_hz)
+        return 2 + max(settling - self.sampling.decimation, 0)
+
+    @property
     def pins(self) -> int:
         return self.sampling.pins(self.core.antennas)
 
 
 class Instrument(wiring.Component):
-    """A sampler, a core and a built-in source behind a UART.
+    """A sampler, a core, a built-in source and perhaps a ring behind a UART.
 
     A new session restarts the sampler and the core, which keeps its design, at sample 0.
 
@@ -122,7 +143,7 @@ class Instrument(wiring.Component):
         m.domains.sample = sample = ClockDomain(local=True)
         m.d.comb += sample.clk.eq(self.sample_clock)
         m.submodules.sample_reset = ResetSynchronizer(
-            restarting[0], domain="sample", stages=RESET_EDGES
+            restarting[0], domain="sample", stages=p.reset_edges
         )
 
         sampler = Sampler(p.core.antennas, p.sampling, patience=p.patience)
@@ -157,15 +178,38 @@ class Instrument(wiring.Component):
 
         connect(m, core.verdicts, queue.verdicts)
         connect(m, bridge.events, queue.reader)
-        readable = {
+        readable: dict[int, Value] = {
             LinkRegister.REAL_IF: p.sampling.real_if,
             LinkRegister.DECIMATION: p.sampling.decimation,
             LinkRegister.SAMPLE_RATE_HZ: round(p.sample_rate_hz),
             LinkRegister.QUEUE_WORDS: p.queue_words,
             LinkRegister.RAISED: queue.raised,
-            LinkRegister.INCIDENTS: _incidents(m, core.stalled, source.enable, restarting[0]),
         }
-        _serve(m, bridge, core, readable, self._source_registers(m, source))
+        writable, frozen, held = self._source_registers(m, source), Const(0), None
+        if p.ring:
+            m.submodules.ring = afresh(ring := Ring(p.core.comparators, p.ring))
+            orders = Signal(RING_ORDERS)
+            m.d.sync += orders.eq(0)
+            m.d.comb += [
+                ring.snapshots.valid.eq(core.snapshots.valid),
+                ring.snapshots.payload.eq(core.snapshots.payload),
+                Cat(ring.alarm, ring.arm, ring.freeze).eq(Cat(self.alarm, orders)),
+                ring.address.eq(bridge.bus.address),
+            ]
+            sizes = [exact_log2(p.ring.depth), exact_log2(p.ring.stride)]
+            readable |= {
+                LinkRegister.RING_SIZE: RING_SIZE.const(
+                    dict(zip(RING_SIZE.members, sizes, strict=True))
+                ),
+                LinkRegister.CARRIER_HZ: round(p.carrier_hz),
+                LinkRegister.RING_STATE: ring.state,
+            }
+            writable[LinkRegister.RING_STATE] = orders
+            frozen, held = ring.state.frozen, registered(m, ring.word, "held")
+        readable[LinkRegister.INCIDENTS] = _incidents(
+            m, core.stalled, source.enable, frozen, restarting[0]
+        )
+        _serve(m, bridge, core, readable, writable, held)
         return m
 
     def _link(self, m: Module) -> Bridge:
@@ -198,10 +242,13 @@ class Instrument(wiring.Component):
         }
 
 
-def _incidents(m: Module, stalled: Value, source_on: Value, restarting: Value) -> Value:
+def _incidents(
+    m: Module, stalled: Value, source_on: Value, frozen: Value, restarting: Value
+) -> Value:
     incidents = Signal(INCIDENTS)
     was_stalled = Signal()
     m.d.sync += [was_stalled.eq(stalled), incidents.source_on.eq(source_on)]
+    m.d.sync += incidents.frozen.eq(frozen)
     with m.If(stalled & ~was_stalled):
         m.d.sync += incidents.stalls.eq(incidents.stalls + 1)
     with m.If(source_on & ~incidents.source_on):
@@ -215,10 +262,11 @@ def _serve(
     m: Module,
     bridge: Bridge,
     core: Core,
-    readable: dict[LinkRegister, Value],
+    readable: dict[int, Value],
     writable: dict[int, Value],
+    held: Value | None,
 ) -> None:
-    """Share the bridge's bus between the core and the link's own registers."""
+    """Share the bridge's bus between the core, the link's own registers and the ring's word."""
     bus = bridge.bus
     ready, word = Signal(), Signal(WORD_BITS)
     m.d.comb += [
@@ -231,17 +279,22 @@ def _serve(
     ]
     low = (max(writable) - LINK).bit_length()
     listed = Signal()
-    asking = Signal()
+    # The ring's word takes two cycles from its address.
+    seen, asking = Signal(), Signal()
     m.d.sync += [
         listed.eq(bus.address[low:] == 0),
-        asking.eq(bus.valid & bridge.link & ~Cat(asking, ready).any()),
+        seen.eq(bus.valid & bridge.link & ~Cat(seen, asking, ready).any()),
+        asking.eq(seen),
         ready.eq(asking),
         word.eq(0),
     ]
     with m.If(listed), m.Switch(bus.address[:low]):
-        for address, value in readable.items():
+        for address in sorted({*readable, *writable}):
             with m.Case(address - LINK):
-                m.d.sync += word.eq(value)
-        for place, register in writable.items():
-            with m.Case(place - LINK), m.If(asking & bus.write):
-                m.d.sync += register.eq(bus.write_data)
+                m.d.sync += word.eq(readable.get(address, 0))
+                if address in writable:
+                    with m.If(asking & bus.write):
+                        m.d.sync += writable[address].eq(bus.write_data)
+    if held is not None:
+        with m.If(bus.address[exact_log2(RING - LINK)]):
+            m.d.sync += word.eq(held)

@@ -53,10 +53,21 @@ class LinkRegister(IntEnum):
     SOURCE = LINK + 6
     SPACING = LINK + 7
     PATTERN = LINK + 8  # four words
+    # These read 0 where there is no ring.
+    RING_SIZE = LINK + 12
+    CARRIER_HZ = LINK + 13
+    RING_STATE = LINK + 14
 
+
+# The ring's snapshots are read from here on.
+RING = LINK + (1 << ADDRESS_BITS - 1)
+RING_SEGMENTS = 8
+RING_SIZE = data.StructLayout({"log2_depth": 8, "log2_stride": 8})
+RING_STATE = data.StructLayout({"segment": 16, "frozen": 1, "by_alarm": 1})
+RING_ORDERS = data.StructLayout({"arm": 1, "freeze": 1})
 
 # The counters wrap. They show what began and ended between two polls.
-INCIDENTS = data.StructLayout({"stalls": 8, "source_starts": 8, "source_on": 1})
+INCIDENTS = data.StructLayout({"stalls": 8, "source_starts": 8, "source_on": 1, "frozen": 1})
 POLLED = (
     LinkRegister.RAISED,
     LinkRegister.INCIDENTS,

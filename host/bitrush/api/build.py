@@ -4,9 +4,9 @@ import shutil
 import tempfile
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +16,7 @@ from bitrush.support import PathLike, require, whole_folder
 from bitrush.support.progress import elapsed
 from bitrush_boards.bitstream import NAME, Bitstream, TooSlow, make_bitstream
 from bitrush_boards.catalog import find_board
-from bitrush_boards.planning import check_pins, lean, plans
+from bitrush_boards.planning import check_pins, plans, savings
 from bitrush_boards.programming import find_programmer
 from bitrush_boards.programming import program as write_flash
 from bitrush_boards.toolchain import REPORT, TooLarge
@@ -24,7 +24,7 @@ from bitrush_boards.top import wiring_table
 from bitrush_hdl.link.instrument import InstrumentParameters
 from bitrush_hdl.parameters import CoreParameters
 from bitrush_hdl.sampling.pins import Wiring
-from bitrush_model.bits import Sampling
+from bitrush_model.bits import FrontEnd, Sampling
 from bitrush_model.design import Design
 from bitrush_model.design.modes import reblock
 from bitrush_model.errors import InputError, InputWarning
@@ -53,6 +53,7 @@ class Build:
     block: int
     lanes: int
     wiring: dict[str, str]  # the connector pin of each signal
+    capture_s: float = 0.0  # what the ring holds, or 0 if there was no room for one
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {"bitstream": str(self.bitstream), "design": str(self.design)}
@@ -101,9 +102,7 @@ def build(
 
     folder = Path(output)
     with whole_folder(folder) as staged, tempfile.TemporaryDirectory(prefix="bitrush-") as scratch:
-        used, parameters, made = _fit(
-            target, wanted, sampling, front_end.sample_rate_hz, wiring, Path(scratch)
-        )
+        used, parameters, made = _fit(target, wanted, front_end, sampling, wiring, Path(scratch))
         for source, name in [
             (made.path.name, made.path.name),
             (REPORT, f"{NAME}-report.json"),
@@ -128,6 +127,7 @@ def build(
         block=parameters.core.block,
         lanes=parameters.core.lanes,
         wiring={name: pin.label for name, pin in wiring_table(target, parameters).items()},
+        capture_s=parameters.ring.span / scenario.sample_rate_hz if parameters.ring else 0.0,
     )
     if used is not wanted:
         warnings.warn(
@@ -162,8 +162,8 @@ def _mask(names: Sequence[str], antennas: int, sampling: Sampling) -> int:
 def _fit(
     board: "Board",
     design: Design,
+    front_end: FrontEnd,
     sampling: Sampling,
-    sample_rate_hz: float,
     wiring: Wiring,
     folder: Path,
 ) -> tuple[Design, InstrumentParameters, Bitstream]:
@@ -177,22 +177,23 @@ def _fit(
     def smallest(length: int) -> CoreParameters:
         return CoreParameters.for_bank(design_for(length).bank)
 
-    failures: list[str] = []
-    short_of_room = False
+    failures: dict[tuple[int, float], str] = {}
+    candidates = plans(board, sampling, front_end.sample_rate_hz, block, smallest)
+    carrier_hz = front_end.carrier_in(design.scenario.sample_rate_hz)
     with elapsed(f"building for the {board.title}"):
-        for plan in plans(board, sampling, sample_rate_hz, block, smallest):
-            used, plan = design_for(plan.core.block), replace(plan, wiring=wiring)
-            try:
-                if not short_of_room:
-                    with suppress(TooLarge):
-                        return used, plan, make_bitstream(board, plan, used.bank, folder)
-                short_of_room, plan = True, lean(plan)
-                return used, plan, make_bitstream(board, plan, used.bank, folder)
-            except (TooLarge, TooSlow) as error:
-                failures.append(
-                    f"With blocks of {plan.core.block} at {plan.clock_hz / 1e6:g} MHz, "
-                    f"t{str(error)[1:]}"
-                )
-            if len(failures) == _ATTEMPTS:
-                break
-    raise InputError(f"The design does not fit the {board.title}. {'. '.join(failures)}")
+        for plan in islice(candidates, _ATTEMPTS):
+            used = design_for(plan.core.block)
+            waiting = savings(replace(plan, wiring=wiring, carrier_hz=carrier_hz))
+            while waiting:
+                plan = waiting.pop(0)
+                try:
+                    return used, plan, make_bitstream(board, plan, used.bank, folder)
+                except (TooLarge, TooSlow) as error:
+                    failures[plan.core.block, plan.clock_hz] = str(error)
+                    if isinstance(error, TooSlow):  # which only leaving the ring out may cure
+                        waiting = [other for other in waiting if other.ring != plan.ring]
+    causes = (
+        f"With blocks of {length} at {clock_hz / 1e6:g} MHz, t{cause[1:]}"
+        for (length, clock_hz), cause in failures.items()
+    )
+    raise InputError(f"The design does not fit the {board.title}. {'. '.join(causes)}")

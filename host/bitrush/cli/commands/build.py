@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from bitrush.cli.commands.front_end_arguments import add_front_end_arguments, front_end_of
 from bitrush.cli.reports.text import table
+from bitrush.support import show_time
 from bitrush_boards.catalog import NAMES, find_board
 
 if TYPE_CHECKING:
@@ -62,11 +63,14 @@ def _describe(result: "Build") -> str:
         ("sample clock (MHz)", f"{result.sample_clock_mhz:g}", f"{result.sample_fmax_mhz:.1f}"),
     ]
     lanes = f"{result.lanes} lane{'s' * (result.lanes > 1)}"
+    ring = f"Captures hold {show_time(result.capture_s)}."
+    if not result.capture_s:
+        ring = "There is no room for captures, so a host gets no satellites and no kinds of source."
     return "\n\n".join(
         [
             table([("signal", "pin"), *result.wiring.items()]),
             table(figures),
             f"Wrote {result.bitstream} for the {board.title}: blocks of {result.block}, {lanes}, "
-            f"timing met.\nFor the built-in test source, {board.test_hint}.",
+            f"timing met.\n{ring}\nFor the built-in test source, {board.test_hint}.",
         ]
     )
