@@ -171,7 +171,8 @@ def jammed(
     with tempfile.TemporaryDirectory() as folder:
         facts = {"antennas": recording.antennas, "sample_rate_hz": rate_hz, "real": True}
         copy = write_sigmf(Path(folder, "copy"), [Signs.pack(positive)], **facts)
-        return list(bitrush.detect(copy, design, standalone=standalone))
+        events = bitrush.detect(copy, design, standalone=standalone)
+        return [event for event in events if not event.name.startswith("source")]
 
 
 def tart(path: Path) -> str:

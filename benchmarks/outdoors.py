@@ -64,7 +64,8 @@ def under_sky(
 def told(
     design: Design, chunks: list[Signs] | Iterator[Signs], standalone: bool = True
 ) -> list[Timed]:
-    return list(events_of(chunks, design, Timebase(RATE_HZ), standalone=standalone))
+    events = events_of(chunks, design, Timebase(RATE_HZ), standalone=standalone)
+    return [event for event in events if not event.name.startswith("source")]
 
 
 def delays() -> str:

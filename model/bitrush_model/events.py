@@ -62,6 +62,37 @@ class Clear(Timed):
 
 
 @dataclass(frozen=True)
+class SourceStart(Timed):
+    """An emitter is on the air. It gets the same `id` whenever it comes back.
+
+    `snr_db` is its mean power in the band, or if it is `saturated`, a lower bound of that. `kind`
+    is `tone`, `sweep`, `pulses`, `noise`, `spoofer` or `unknown`.
+    """
+
+    name = "source"
+    id: int
+    onset_s: float
+    snr_db: float
+    saturated: bool
+    kind: str
+    angle_deg: float | None = None
+    elevation_deg: float | None = None
+    offset_hz: float | None = None  # of a tone, from the carrier
+    period_s: float | None = None
+    duty: float | None = None
+    detail: str | None = None  # why it has no bearing, where one was asked for
+
+
+@dataclass(frozen=True)
+class SourceEnd(Timed):
+    """That emitter was last heard at `end_s`."""
+
+    name = "source_end"
+    id: int
+    end_s: float
+
+
+@dataclass(frozen=True)
 class Health(Timed):
     """A fault of one antenna, or of the whole instrument where `antenna` is None."""
 
@@ -84,6 +115,18 @@ class Summary(Event):
 
 
 @dataclass(frozen=True)
+class Progress:
+    """No event, but a sign of life: how far a run has got, and why it is not watching, if so.
+
+    `faults` are `learning`, or the `kind` of the health event that told of each.
+    """
+
+    sample: int
+    time_s: float
+    faults: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Timebase:
     """Where snapshots lie in a recording."""
 
@@ -95,3 +138,11 @@ class Timebase:
         """An event's `sample` and `time_s` after that many snapshots."""
         sample = self.first_sample + snapshots * self.decimation
         return sample, sample / self.sample_rate_hz
+
+    def snapshots(self, sample: float) -> float:
+        """The inverse of `at`."""
+        return (sample - self.first_sample) / self.decimation
+
+    @property
+    def snapshot_rate_hz(self) -> float:
+        return self.sample_rate_hz / self.decimation

@@ -15,6 +15,11 @@ from bitrush_model.simulation.signals import Source, comparator_inputs
 RATE_HZ = 2.046e6
 
 
+def alarms_and_health(events):
+    """`test_sources.py` is about the rest."""
+    return [event for event in events if not event.name.startswith("source")]
+
+
 class SecondStage:
     """The host on its own, as it is behind a bitstream that cannot run a blind design."""
 
@@ -23,7 +28,7 @@ class SecondStage:
 
     def feed(self, frames):
         self.interpreter.count(frames)
-        return list(self.interpreter.tell([], frames.ends[-1]))
+        return alarms_and_health(self.interpreter.tell([], frames.ends[-1]))
 
 
 @dataclass
@@ -60,7 +65,9 @@ class Array:
     def detect(self, inputs, background=None, **options):
         """Both stages, as `detect` runs them."""
         design = make_design(self.scenario, background)
-        return list(events_of([Signs.pack(inputs >= 0)], design, self.timebase, **options))
+        return alarms_and_health(
+            events_of([Signs.pack(inputs >= 0)], design, self.timebase, **options)
+        )
 
 
 @pytest.fixture(scope="session")

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from bitrush_model.bank.adaptive_state import Adaptive
 from bitrush_model.bank.bank import Bank, Outcome, Verdict
-from bitrush_model.bank.decision import DIRECTION, PROGRESS, decide_all
+from bitrush_model.bank.decision import ALARMED, DIRECTION, PROGRESS, decide_all
 from bitrush_model.bank.steering import square_terms
 from bitrush_model.bits import Regrouper, Signs
 from bitrush_model.bits.popcount import disagreements
@@ -43,6 +43,10 @@ class Detector:
     def learning(self) -> bool:
         """Whether the bank is still learning its background."""
         return self.adaptive is not None and self.adaptive.learning
+
+    @property
+    def alarmed(self) -> bool:
+        return bool(self._progress["phase"][0] == ALARMED)
 
     def feed(
         self, snapshots: Signs, trace: Callable[[NDArray[np.int64]], object] | None = None

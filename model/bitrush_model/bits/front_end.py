@@ -62,6 +62,10 @@ class FrontEnd:
         """
         return self.sample_rate_hz / (1 if self.if_hz is None else round(1 / self._clearance))
 
+    def carrier_in(self, snapshot_rate_hz: float) -> float:
+        """Where the carrier lies in the snapshots, in hertz. One-bit mixing only aliases it."""
+        return math.remainder((self.if_hz or 0) * (-1 if self.conjugate else 1), snapshot_rate_hz)
+
     def sampling(self, snapshot_rate_hz: float, strict: bool = False) -> Sampling:
         """The sampling for that rate. Mixing that loses `MAX_LOSS_DB` is refused if `strict`."""
         ratio, real = self.sample_rate_hz / snapshot_rate_hz, self.if_hz is not None

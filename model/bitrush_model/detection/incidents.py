@@ -44,6 +44,10 @@ class Incidents:
                 yield event
         del self._reports[:done]
 
+    def settled(self, until: float) -> float:
+        """After `release`, the sample up to which every event has been given."""
+        return min(until, self._reports[0].event.sample - 1) if self._reports else until
+
     def _is_told(self, event: Timed, from_pin: bool, later: list[Report]) -> bool:
         def alarm_follows(pin: bool, samples: int) -> bool:
             return any(

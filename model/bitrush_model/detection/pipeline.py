@@ -14,11 +14,12 @@ from bitrush_model.bank.detector import Detector
 from bitrush_model.bank.trace import Trace
 from bitrush_model.bits import FRAME, Regrouper, Sampling, Signs
 from bitrush_model.bits.frames import frames_in
+from bitrush_model.bits.recent import Capture
 from bitrush_model.design import Design
 from bitrush_model.detection.interpreter import Interpreter, interpreter_for
-from bitrush_model.events import Health, Timebase, Timed
+from bitrush_model.detection.source_context import SourceContext
+from bitrush_model.events import Health, Progress, Timebase, Timed
 from bitrush_model.health.fault_mask import masked_faults
-from bitrush_model.scenario.direction_finder import DirectionFinder
 
 _blas = cache(ThreadpoolController)
 
@@ -72,18 +73,20 @@ def events_of(
     gateware: Callable[[Sampling], Engine] | None = None,
     trace: Trace | None = None,
     notes: deque[Health] | None = None,
-    finder: DirectionFinder | None = None,
+    context: SourceContext | None = None,
+    on_progress: Callable[[Progress], object] | None = None,
 ) -> Iterator[Timed]:
     """The events in those samples, in time order and as they are found.
 
     `gateware` makes an engine to take the model's place, and `trace` gets the model's statistics.
     The source of the chunks may add to `notes` as it goes, and they are told in their places.
-    A `finder` gives the second stage's alarms their bearings.
+    `context` is for the sources, and gets their signs here. `on_progress` follows each chunk.
     Unless `standalone`, a scan with a fixed background sees faulty antennas replaced by noise. A
     test sees the samples as they are, so that its decisions follow from the design file alone.
     """
     bank, sampling = design.bank, sampling or Sampling()
-    interpreter, detector = interpreter_for(design, timebase, standalone, finder), Detector(bank)
+    context, heard = context or SourceContext(), 0
+    interpreter, detector = interpreter_for(design, timebase, standalone, context), Detector(bank)
     mask = bank.scans and not (bank.adaptation or standalone)
     engine = gateware(Sampling() if mask else sampling) if gateware else None
 
@@ -101,6 +104,16 @@ def events_of(
         if engine is not None:
             verdicts = engine.feed(samples)
         take_notes()
-        yield from interpreter.tell(verdicts, (engine or detector).blocks * bank.block)
+        if bank.scans and not standalone:
+            context.add(Capture(heard, snapshots))
+            heard += snapshots.length
+        decided = (engine or detector).blocks * bank.block
+        with _blas().limit(limits=1):
+            events = list(interpreter.tell(verdicts, decided))
+        yield from events
+        if on_progress:
+            early = decided < design.learning_s * timebase.snapshot_rate_hz
+            learning = early if engine else detector.learning and not detector.alarmed
+            on_progress(Progress(*timebase.at(decided), ("learning",) * learning))
     take_notes()
     yield from interpreter.tell(engine.finish() if engine else [], math.inf)

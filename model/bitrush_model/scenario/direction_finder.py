@@ -31,7 +31,7 @@ class DirectionFinder:
     """For the positions and phase offsets of `array`."""
 
     def __init__(self, array: Scenario) -> None:
-        self._array, self.aperture = array, Aperture.of(array)
+        self.array, self.aperture = array, Aperture.of(array)
         if (extent := math.sqrt(self.aperture.extents[:2].prod())) > _WIDEST:
             raise InputError(
                 f"The antennas spread over {extent:.0f} wavelengths, which is too wide to search "
@@ -39,11 +39,11 @@ class DirectionFinder:
             )
 
     def _steering(self, points: NDArray) -> NDArray[np.complex128]:
-        return self._array.steering(*np.moveaxis(self.aperture.bearings(points), -1, 0))
+        return self.array.steering(*np.moveaxis(self.aperture.bearings(points), -1, 0))
 
     @cached_property
     def _grid(self) -> tuple[NDArray, NDArray]:
-        points = self.aperture.lattice(self.aperture.view(self._array), _FINENESS, rim=False)
+        points = self.aperture.lattice(self.aperture.view(self.array), _FINENESS, rim=False)
         return points, self._steering(points).astype(np.complex64)
 
     def refined(self, response: NDArray, start: NDArray) -> NDArray[np.float64]:

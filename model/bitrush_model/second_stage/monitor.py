@@ -12,7 +12,7 @@ antennas. It also leaves faulty antennas out, and tells a source's level and ant
 """
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -23,9 +23,10 @@ from bitrush_model.bits import FRAME
 from bitrush_model.events import Alarm, Clear, Timebase, Timed
 from bitrush_model.health.monitor import Checked
 from bitrush_model.scenario import Background, Scenario
-from bitrush_model.scenario.direction_finder import Bearing, DirectionFinder
+from bitrush_model.scenario.direction_finder import Bearing
 from bitrush_model.scenario.standing_limit import standing_level, strongest_level
 from bitrush_model.second_stage.background_tracker import BackgroundTracker
+from bitrush_model.second_stage.early_sums import EarlySums
 from bitrush_model.second_stage.source_estimate import SourceEstimate, eigenvalues, estimate_source
 from bitrush_model.second_stage.thresholds import Thresholds
 from bitrush_model.second_stage.windows import LOWER, Stop, Windows
@@ -39,7 +40,6 @@ _LOCAL_SHARE = 0.75
 _REMEMBERED = 8
 # Onsets that are tried, evenly on a log scale, which finds one to about a quarter of its age.
 _ONSETS = 24
-_UNLEARNED = "no bearing: the background is not yet learned"
 
 
 class _Candidate(NamedTuple):
@@ -54,7 +54,7 @@ class SecondStage:
 
     H0 is white noise, unless the scenario follows its background. Then it starts from `background`
     or, without one, raises nothing for two epochs while it learns. In each case H0 includes sources
-    that are together as strong as one at the scenario's snr0. With a `finder`, alarms get bearings.
+    that are together as strong as one at the scenario's snr0. `bearing` tells that of a response.
     """
 
     def __init__(
@@ -62,10 +62,10 @@ class SecondStage:
         scenario: Scenario,
         background: Background | None,
         timebase: Timebase,
-        finder: DirectionFinder | None = None,
+        bearing: Callable[[NDArray], Bearing] | None = None,
     ) -> None:
         known = background or Background.white(scenario.sensors, scenario.inflation)
-        self._scenario, self._timebase, self._finder = scenario, timebase, finder
+        self._scenario, self._timebase, self._bearing = scenario, timebase, bearing
         self._thresholds = thresholds = Thresholds(scenario, known)
         hold = round(scenario.hold_s * scenario.sample_rate_hz)
         self._windows = Windows(scenario.sensors, thresholds.windows, thresholds.longest, hold)
@@ -78,6 +78,7 @@ class SecondStage:
         self._allowed = known.snapshots, thresholds.spike(known.coherence)
         self._unconfirmed: _Candidate | None = None
         self._above_limit = False
+        self._early = EarlySums(scenario.sensors)
         # The sources of the incident under way. A quiet monitor has none.
         self._sources: deque[SourceEstimate] = deque(maxlen=_REMEMBERED)
 
@@ -89,12 +90,19 @@ class SecondStage:
     def alarmed(self) -> bool:
         return bool(self._sources)
 
+    @property
+    def site(self) -> tuple[NDArray[np.complex128], NDArray[np.float64], float]:
+        """The background, the table of thresholds and the inflation, as they are now."""
+        return self._background, self._windows.thresholds, self._thresholds.background.inflation
+
     def watch(self, checked: Checked, pin: bool) -> list[Timed]:
         """The events of frames within one epoch, during which the gateware's alarm was `pin`."""
         frames, coherence, faulty, _ = checked
         events: list[Timed] = []
         if pin or self._above_limit:
             self._discard_epoch()
+        if self.learning and self._bearing:
+            self._early.add(frames.ends, frames.lengths, coherence)
         if not self.learning:
             unknown = ~self.tracker.known if self.tracker else False
             events += self._test(frames.lengths, frames.ends, coherence, faulty | unknown)
@@ -110,8 +118,10 @@ class SecondStage:
         """
         windows = self._windows
         if self.learning:
-            lacking = self._finder and alarm.angle_deg is None and alarm.elevation_deg is None
-            return replace(alarm, detail=_UNLEARNED) if lacking else alarm
+            if not self._bearing or not (means := self._early.around(onset)):
+                return alarm
+            source = estimate_source(*means, np.arange(self._scenario.sensors))
+            return replace(alarm, **self._bearing(source.vector)._asdict())
         size = windows.within(windows.end - onset + FRAME)
         healthy = windows.healthy(size)
         if len(healthy) < self._scenario.sensors and not windows.exceeds(size, LOWER):
@@ -123,7 +133,7 @@ class SecondStage:
         return self._described(alarm, source)
 
     def _described(self, alarm: Alarm, source: SourceEstimate) -> Alarm:
-        bearing = self._finder.bearing(source.vector) if self._finder else Bearing()
+        bearing = self._bearing(source.vector) if self._bearing else Bearing()
         return replace(alarm, snr_db=source.snr_db, antennas=source.antennas, **bearing._asdict())
 
     def is_below_limit(self) -> bool:
@@ -139,6 +149,7 @@ class SecondStage:
         assert self.tracker is not None
         events: list[Timed] = [Clear(*self._timebase.at(now))] * self.alarmed
         self.tracker.forget()
+        self._early = EarlySums(self._scenario.sensors)
         self._sources.clear()
         self._windows.restart()
         self._unconfirmed, self._gain, self._above_limit = None, 1.0, False

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,9 @@ _CHUNK = 1 << 17
 _PERIODS = {"chirp": 199, "pulses": 1021}
 _TONE_CYCLES = 0.0618
 _STRONGEST_DB = 100
+# A wide sweep passes a Butterworth filter of this order, as GNSS front ends have.
+_FILTER_ORDER = 5
+_LONGEST_SWEEP = 1 << 23
 
 Seed = int | Sequence[int] | np.random.SeedSequence
 
@@ -30,7 +34,7 @@ class Source:
     """A plane wave, for `generate`.
 
     Args:
-        snr_db: Its mean power while it is on, in dB over the noise at one antenna.
+        snr_db: Its mean power in the band while it is on, in dB over the noise at one antenna.
         angle_deg: Its azimuth in degrees. By default the scenario's.
         elevation_deg: Its elevation in degrees. By default the scenario's.
         start_s: When it comes on, in seconds.
@@ -41,6 +45,9 @@ class Source:
         period_s: Of a chirp or of pulses, in seconds.
         duty: The share of each period that a pulse fills.
         ramp_db_per_s: How the level changes from `start_s` on, in dB a second.
+        sweep_hz: The span of a chirp in hertz, if it is not the band. It then passes the front
+            end's filter, so a wide one arrives as pulses.
+        pair_s: Pulses come in pairs this many seconds apart, and share their `duty`.
     """
 
     snr_db: float
@@ -54,6 +61,8 @@ class Source:
     period_s: float | None = None
     duty: float = 0.2
     ramp_db_per_s: float = 0.0
+    sweep_hz: float | None = None
+    pair_s: float | None = None
 
     def __post_init__(self) -> None:
         if self.waveform not in WAVEFORMS:
@@ -68,6 +77,12 @@ class Source:
             raise InputError("A source must start at or after time 0, and before it stops")
         if not 0 < self.duty <= 1 or (self.period_s is not None and not self.period_s > 0):
             raise InputError("A source's period must be above 0, and its duty above 0 and up to 1")
+        if self.sweep_hz is not None and not (
+            self.waveform == "chirp" and 0 < self.sweep_hz < 1e12
+        ):
+            raise InputError("A sweep's span must be above 0, and needs the waveform chirp")
+        if self.pair_s is not None and not (self.waveform == "pulses" and self.pair_s > 0):
+            raise InputError("A pair's spacing must be above 0, and needs the waveform pulses")
 
     def span(self, rate_hz: float, snapshots: int) -> tuple[int, int]:
         """The snapshots from which and up to which the source is on."""
@@ -97,6 +112,31 @@ def _stride(scenario: Scenario) -> int:
     return _CHUNK // (2 * scenario.sensors) // 64 * 64
 
 
+def _gate(source: Source, ticks: NDArray, period: float, rate_hz: float) -> NDArray[np.bool_]:
+    if source.pair_s is None:
+        return ticks % period < source.duty * period
+    width, apart = source.duty * period / 2, source.pair_s * rate_hz
+    if not width <= apart <= period - width:
+        raise InputError("The pulses of a pair overlap; change their spacing, period or duty")
+    return (ticks % period < width) | ((ticks - apart) % period < width)
+
+
+@lru_cache(maxsize=4)
+def _filtered_sweep(span: float, period: float, band: float) -> NDArray[np.complex128]:
+    """One period and its end, with a mean power of 2. Frequencies are over the snapshot rate."""
+    from scipy.signal import butter, freqs
+
+    points = 1 << math.ceil(math.log2(max(max(2 * span, 16 * band) * period, 64)))
+    if points > _LONGEST_SWEEP:
+        raise InputError("The sweep is too wide and slow to simulate; shorten its span or period")
+    times = np.arange(points) / points
+    spectrum = np.fft.fft(np.exp(1j * np.pi * span * period * times * (times - 1)))
+    cutoff = band / 2 * np.sinc(1 / (2 * _FILTER_ORDER))  # for a noise bandwidth of `band`
+    frequencies = np.fft.fftfreq(points, period / points) / cutoff
+    shape = np.fft.ifft(spectrum * freqs(*butter(_FILTER_ORDER, 1, analog=True), frequencies)[1])
+    return np.append(shape, shape[0]) / np.sqrt(np.mean(abs(shape) ** 2) / 2)
+
+
 def _samples(
     source: Source, scenario: Scenario, ticks: NDArray, phase: float, rng: np.random.Generator
 ) -> NDArray[np.floating]:
@@ -108,8 +148,13 @@ def _samples(
     if source.waveform in ("noise", "pulses"):
         samples = _noise(scenario, 2, len(ticks), rng)
         if source.waveform == "pulses":
-            samples *= (ticks % period < source.duty * period) / math.sqrt(source.duty)
+            samples *= _gate(source, ticks, period, rate_hz) / math.sqrt(source.duty)
         return samples
+    if source.sweep_hz:
+        shape = _filtered_sweep(source.sweep_hz / rate_hz, period, scenario.band_share)
+        places = ticks % period * (len(shape) - 1) / period
+        waves = np.interp(places, np.arange(len(shape)), shape) * np.exp(2j * np.pi * phase)
+        return np.array([waves.real, waves.imag], np.float32)
     if source.waveform == "tone":
         cycles = ticks * (
             _TONE_CYCLES * band if source.offset_hz is None else source.offset_hz / rate_hz

@@ -44,8 +44,9 @@ def recorded(sources, time_s, speed=1, racing=0):
     return list(simulate(Scenario(sensors=8), sources, round(time_s * RATE_HZ), 0, sky))
 
 
-def told(design, chunks, standalone=True):
-    return list(events_of(chunks, design, Timebase(RATE_HZ), standalone=standalone))
+def told(design, chunks, standalone=True, sources=False):
+    events = events_of(chunks, design, Timebase(RATE_HZ), standalone=standalone)
+    return [event for event in events if sources or not event.name.startswith("source")]
 
 
 def names(events):
@@ -201,9 +202,9 @@ def test_any_split_of_the_stream_gives_the_same_events(mode):
         *np.sort(np.random.default_rng(0).integers(signs.length, size=900)).tolist(),
         signs.length,
     ]
-    whole = told(following(mode), [signs], standalone=False)
-    assert names(whole) == ["alarm", "clear"] * 2 + ["alarm"]
-    assert told(following(mode), (signs.cut(*cut) for cut in pairwise(cuts)), False) == whole
+    whole = told(following(mode), [signs], standalone=False, sources=True)
+    assert names(whole) == (["alarm", "source", "source_end", "clear"] * 3)[:-2]
+    assert told(following(mode), (signs.cut(*cut) for cut in pairwise(cuts)), False, True) == whole
 
 
 @pytest.mark.parametrize("snr_db", [-6, 10, 30])
@@ -212,7 +213,7 @@ def test_without_a_design_a_jammer_that_is_on_from_the_start_raises_an_alarm(bit
     site = ("--sky", "--random-phases", "--duration=40ms")
     bitrush("generate", "d.json", "-o", "r", f"--source=snr={snr_db}", *site)
     run = bitrush("detect", "r", "--json")
-    assert [event["event"] for event in run.events] == ["alarm", "summary"]
+    assert [event["event"] for event in run.events] == ["alarm", "source", "summary"]
     assert "above the standing limit" in run.err
     assert "--standing-limit" in bitrush("learn", "r", "-o", "site.json").refusal
     if snr_db < 0:

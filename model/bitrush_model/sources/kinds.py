@@ -1,0 +1,174 @@
+"""A source's kind, from a *beam*: the signs of all antennas, combined towards the source.
+
+The first rule that holds decides, and with none the kind is `unknown`.
+
+1. `tone`: one spectral line has most of the power.
+2. The power repeats. It is a `sweep` if the frequency moves within a pulse, or else `pulses`.
+3. `sweep`: the power is steady, and the frequency repeats.
+4. `pulses`: there are short bursts with no period, alone or over steady noise.
+5. `sweep`: it is a tone at each moment, whose frequency wanders.
+6. `spoofer`: the beam repeats after 1 ms, and several C/A codes make up much of it.
+7. `noise`: the beam is wide-band, and strong enough that any of the above would have shown.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.fft import fft, fftfreq
+from scipy.special import gammainccinv
+
+from bitrush_model.bits import FrontEnd, Signs
+from bitrush_model.sources.periods import folded, period_of
+
+# Samples in a spectrum. Three of its lines hold a tone.
+_SEGMENT = 1024
+# A line with more than this share of the power is a tone.
+_TONE = 0.55
+# With less than this in any line, a source is wide-band.
+_WIDE = 0.25
+# A sweep's frequencies, as vectors, add up to less than this share of their lengths.
+_MOVING = 0.75
+# The greatest duty of pulses that have no period. A burst that fills more is noise.
+_BURSTS = 0.3
+# Bursts are sought in windows of so many independent samples, each with this chance of a false one.
+_WINDOWS, _CHANCE = (16, 64, 256), 1e-8
+# Beyond this duty the power is steady, but for the ripple that limiting gives it.
+_STEADY = 0.93
+_SIGMAS = 6.0
+# A spoofer sends at least this many codes.
+_CODES = 4
+# They make up this share of its beam, after the search has limited that once more.
+_CODE_SHARE = 0.25
+
+
+class Beam(NamedTuple):
+    samples: NDArray[np.complex64]  # in units of the noise's amplitude
+    rate_hz: float
+    carrier_hz: float  # where the carrier lies in the samples
+    inflation: float  # samples for each independent one
+
+    @property
+    def power(self) -> NDArray[np.float32]:
+        return self.samples.real**2 + self.samples.imag**2
+
+    def turns(self, lags: int = 1) -> NDArray[np.complex64]:
+        """Products whose phase is the frequency of the moment, and whose mean is 0 in noise."""
+        lag = min(lags * max(round(1.5 * self.inflation - 0.75), 1), _SEGMENT)
+        return self.samples[lag:] * self.samples[:-lag].conj()
+
+
+class Kind(NamedTuple):
+    name: str
+    profile: NDArray  # the beam's power in the parts of a period, or as one mean
+    gaussian: bool = False
+    offset_hz: float | None = None
+    period_s: float | None = None
+    duty: float | None = None
+
+
+def kind_of(beam: Beam, floor: float = 1.0, codes: bool = True) -> Kind:
+    """`floor` is the noise that the source has left. Without `codes`, no spoofer is looked for."""
+    power = beam.power
+    steady, length = np.array([power.mean()], float), len(power)
+    excess, error = steady[0] - floor, steady[0] * math.sqrt(beam.inflation / length)
+    if length < 2 * _SEGMENT or excess < _SIGMAS / 2 * error:
+        duty = _burst_duty(beam)
+        return Kind("pulses" if duty else "unknown", steady, duty=duty)
+    line, offset_hz = _line(beam)
+    if line > max(_TONE * excess, error):
+        return Kind("tone", steady, offset_hz=offset_hz)
+    period = period_of(power, beam.inflation)
+    if period and (pulsed := _pulsed(beam, period)):
+        return pulsed
+    for lags in 1, 8:
+        if period := period_of(beam.turns(lags), beam.inflation):
+            return Kind("sweep", steady, period_s=period / beam.rate_hz)
+    if duty := _burst_duty(beam):
+        return Kind("pulses", steady, duty=duty)
+    if _wanders(beam, excess):
+        return Kind("sweep", steady)
+    if codes and _holds_codes(beam, excess):
+        return Kind("spoofer", steady, gaussian=True)
+    # A repeating frequency shows in proportion to the square of the source's share.
+    telling = (excess / steady[0]) ** 2 > _SIGMAS * error / steady[0]
+    return Kind("noise" if telling and line < _WIDE * excess else "unknown", steady, gaussian=True)
+
+
+def _line(beam: Beam) -> tuple[float, float]:
+    """The power of the strongest line, and its distance from the carrier."""
+    parts = beam.samples[: len(beam.samples) // _SEGMENT * _SEGMENT].reshape(-1, _SEGMENT)
+    spectrum = (abs(fft(parts, norm="forward")) ** 2).mean(axis=0)
+    threes = spectrum + np.roll(spectrum, 1) + np.roll(spectrum, -1)
+    fine = abs(fft(beam.samples, 1 << len(beam.samples).bit_length()))
+    found_hz = fftfreq(len(fine), 1 / beam.rate_hz)[fine.argmax()]
+    offset_hz = math.remainder(found_hz - beam.carrier_hz, beam.rate_hz)
+    return float(threes.max() - np.median(threes)), offset_hz
+
+
+def _pulsed(beam: Beam, period: float) -> Kind | None:
+    powers = folded(beam.power, period)
+    profile = powers.mean(axis=1, dtype=float)
+    noise = powers.var(axis=1).mean() * beam.inflation / powers.shape[1]
+    rise = profile - min(1.0, float(np.median(profile)))
+    if (duty := rise.mean() ** 2 / max((rise**2).mean() - noise, 1e-9)) > _STEADY:
+        return None
+
+    turns = folded(beam.turns(), period)
+    means = turns.mean(axis=1)
+    clear = abs(means) ** 2 * turns.shape[1] > 9 * beam.inflation * (abs(turns) ** 2).mean(axis=1)
+    means = means[clear & (rise > rise.max() / 4)]
+    coherent = len(means) > 3
+    name = "sweep" if coherent and abs(means.sum()) < _MOVING * abs(means).sum() else "pulses"
+    return Kind(name, profile, not coherent, None, period / beam.rate_hz, float(duty))
+
+
+def _wanders(beam: Beam, excess: float) -> bool:
+    """Whether it is a tone in each short stretch, at a frequency that changes."""
+    turns = beam.turns(8)
+    means = turns[: len(turns) // 256 * 256].reshape(-1, 256).mean(axis=1)
+    noise = float((abs(turns) ** 2).mean()) * beam.inflation / 256
+    # The median is blind to a few pulses, and for noise alone is 0.69 of the mean.
+    moved = float(np.median(abs(means - means.mean()) ** 2)) - math.log(2) * noise
+    return moved > max(0.25 * excess**2, _SIGMAS * noise / len(means) ** 0.5)
+
+
+def _burst_duty(beam: Beam) -> float | None:
+    """The share of the time in bursts, if there are several and they fill little of it.
+
+    A burst has more power than the rest. Under a strong source it cannot, but may be a tone.
+    """
+    power = beam.power
+    spread = float(power.var()) * beam.inflation
+    for size in (n << round(math.log2(beam.inflation)) for n in _WINDOWS):
+        if (count := len(power) // size) < 8:
+            break
+        powers = power[: count * size].reshape(count, size).mean(axis=1)
+        usual = float(np.median(powers))
+        shape = max(usual**2 * size / max(spread, 1e-9), 1)
+        hot = powers > usual * gammainccinv(shape, _CHANCE) / shape
+        lines = abs(fft(beam.samples[: count * size].reshape(count, size))) ** 2
+        hot |= (lines > -math.log(_CHANCE / size) * lines.mean(axis=0)).any(axis=1)
+        if np.count_nonzero(np.diff(hot, prepend=False) & hot) > 1 and hot.mean() < _BURSTS:
+            return float(hot.mean())
+    return None
+
+
+def _holds_codes(beam: Beam, excess: float) -> bool:
+    from bitrush_model.satellites.acquisition import acquire
+    from bitrush_model.satellites.baseband import PERIOD_S, baseband_of
+
+    samples, lag = beam.samples, round(PERIOD_S * beam.rate_hz)
+    if len(samples) < 3 * lag or lag < _SEGMENT:
+        return False
+    # The search takes long, so it is only for a beam that resembles itself a code's period later.
+    again = (samples[lag:] * samples[:-lag].conj())[: (len(samples) // lag - 1) * lag]
+    resemblance = float((abs(again.reshape(-1, lag).mean(axis=1)) ** 2).mean())
+    mean = float(beam.power.mean())
+    if resemblance < max(4 * mean**2 * beam.inflation / lag, (0.05 * excess) ** 2):
+        return False
+    signs = Signs.pack(np.array([samples.real >= 0, samples.imag >= 0]))
+    signals = acquire(baseband_of(signs, FrontEnd(beam.rate_hz), beam.carrier_hz))
+    share = sum(10 ** (signal.cn0_db_hz / 10) for signal in signals) * beam.inflation / beam.rate_hz
+    return len({signal.prn for signal in signals}) >= _CODES and share > _CODE_SHARE * excess / mean

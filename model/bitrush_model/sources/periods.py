@@ -1,0 +1,52 @@
+"""The period of something noisy that repeats, and its shape over one period."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.fft import fft, ifft, next_fast_len
+
+# A peak of the autocorrelation must stand this many deviations above noise, among 10⁴ lags.
+_SIGMAS = 7.0
+# The first peak with this share of the highest is the period. A pair of pulses gives one of half.
+_FULL = 0.72
+_HARMONICS = np.arange(1, 9)
+_PARTS = 128
+
+
+def period_of(series: NDArray, inflation: float) -> float | None:
+    """In samples, if the series holds three periods or more."""
+    length = len(series)
+    points = 2 * next_fast_len(2 * length)
+    spectrum = abs(fft(series - series.mean(), points)) ** 2
+    reach = 2 * length // 3 + 3
+    products = ifft(spectrum[::2])[:reach].real / (length - np.arange(reach))
+    if not products[0] > 0:
+        return None
+    # A narrow peak may fall between two lags.
+    peaks = (products[:-1] + products[1:]) / products[0]
+    first = int(np.argmax(products <= 0))
+    searched = peaks[first : length // 3]
+    if not first or not len(searched):
+        return None
+    if (top := searched.max()) < _SIGMAS * math.sqrt(3 * inflation / length):
+        return None
+    rising = first + int(np.argmax(searched >= _FULL * top))
+    falling = rising + 1 + int(np.argmax(peaks[rising + 1 :] < top / 3))
+    lag = rising + int(peaks[rising:falling].argmax())
+    if peaks[2 * lag - 1 : 2 * lag + 4].max(initial=0) < top / 3:
+        return None
+    # The comb of lines that fits best gives a period that holds over the whole series.
+    line, slack = points / (lag + 0.5), 0.05 + 1 / lag
+    lines = np.linspace(line * (1 - slack), line * (1 + slack), 128 + round(8 * line * slack))
+    bins = np.outer(lines, _HARMONICS[: max(lag // 2, 1)])
+    below, above = bins.astype(np.intp), bins % 1
+    both = spectrum + np.roll(spectrum[::-1], 1)
+    comb = both[below % points] * (1 - above) + both[(below + 1) % points] * above
+    return points / float(lines[comb.sum(axis=1).argmax()])
+
+
+def folded(series: NDArray, period: float) -> NDArray:
+    """The samples in rows of equal length, by their place within the period."""
+    order = np.argsort(np.arange(len(series)) % period)
+    return series[order[: len(order) // _PARTS * _PARTS]].reshape(_PARTS, -1)

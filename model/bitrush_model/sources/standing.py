@@ -1,0 +1,40 @@
+"""A swept or pulsed source within the background, where its low apparent level would hide it."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bitrush_model.sources.kinds import Beam
+from bitrush_model.sources.portrait import Aim, Portrait, portrait_of
+
+_STARTS, _ROUNDS = 4, 4
+
+
+def standing_source(array: Beam, known: NDArray | None = None) -> tuple[NDArray, Portrait] | None:
+    """The response and portrait of one, in the snapshots of all antennas. One may be `known`."""
+    snapshots = array.samples - array.samples.mean(axis=1, keepdims=True)
+    powers, axes = np.linalg.eigh(snapshots @ snapshots.conj().T / snapshots.shape[1])
+    noise = float(powers[(len(powers) - 1) // 2])
+    if noise < 0.1:  # the comparators stand still, or copy each other
+        return None
+
+    def heard(response: NDArray) -> tuple[NDArray, Portrait] | None:
+        aim = Aim(response, response, noise)
+        portrait = portrait_of(aim, array._replace(samples=snapshots), codes=False)
+        return (response.astype(complex), portrait) if portrait.kind.period_s else None
+
+    if known is not None and (found := heard(known)):
+        return found
+    sizes = np.sqrt(np.maximum(powers, 0.05))
+    pulsed = axes * sizes @ _least_gaussian((axes / sizes).conj().T @ snapshots)
+    return heard(pulsed / np.linalg.norm(pulsed)) or heard(axes[:, -1])
+
+
+def _least_gaussian(white: NDArray) -> NDArray:
+    """The weights with the greatest kurtosis, by FastICA from the strongest directions."""
+    weights = np.eye(len(white), dtype=np.complex64)[:, -_STARTS:]
+    for _ in range(_ROUNDS):
+        beams = weights.conj().T @ white
+        powers = beams.real**2 + beams.imag**2
+        weights = white @ (beams.conj() * powers).T / white.shape[1] - 2 * weights
+        weights /= np.maximum(np.linalg.norm(weights, axis=0), 1e-9)
+    return weights[:, (powers**2).mean(axis=1).argmax()]

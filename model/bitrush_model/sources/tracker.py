@@ -1,0 +1,185 @@
+"""Find sources in frames of counts, tell them apart by their responses, and follow each one.
+
+Each step first searches what the known sources leave, with windows like the second stage's. Then
+it asks of each source whether it is still there, and moves its response on.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bitrush_model.bits import FRAME
+from bitrush_model.second_stage.windows import Stop, Windows
+from bitrush_model.sources.beams import Beams
+from bitrush_model.sources.tracks import Counts, Site, Track
+from bitrush_model.sources.unmixing import unmixed
+
+MOST = 3
+# A response remembers until it is known to this precision, or for a few steps.
+_PRECISION, _STEPS = 500.0, 3
+# Responses that overlap by more than this are those of one source.
+_SAME = 0.85
+# Standard deviations by which a source must be missing, to be gone.
+_GONE = 3.0
+
+
+class Tracker:
+    """`hold` is the gap that a source outlasts and `reach` the past that is kept, in snapshots.
+
+    A source counts as there while it has half of its power, or well over `faintest`.
+    """
+
+    def __init__(self, windows: Windows, hold: int, reach: int, faintest: float) -> None:
+        self._windows, self._hold, self._reach, self._faintest = windows, hold, reach, faintest
+        self.tracks: list[Track] = []
+        self.past: Counts | None = None
+        self._searched = 0  # the frames that end later are in the windows
+        self.again: int | None = None  # from where the next step searches once more
+
+    def restart(self) -> None:
+        self.tracks, self.past, self.again = [], None, None
+        self._windows.restart()
+
+    def step(self, counts: Counts, site: Site, onset: int | None = None) -> None:
+        """Take the next frames. With an `onset`, an alarm says that a source has been on since."""
+        if self.past is None:
+            self._searched = counts.start
+        earlier = [] if self.past is None else [self.past.after(counts.end - self._reach)]
+        self.past = past = Counts.joined([*earlier, counts])
+        self.tracks = [track for track in self.tracks if not track.gone]
+        self._windows.background, self._windows.thresholds = site.background, site.table
+        fresh = counts
+        if self.again is not None:
+            fresh, self._searched, self.again = past.after(self.again), self.again, None
+            self._windows.restart()
+        for _ in range(min(MOST, len(site.background) - 1) - len(self.tracks)):
+            if not (found := self._search(fresh, past, site)):
+                break
+            fresh = past.after(found.onset)
+        if onset is not None and not self.tracks:
+            since = past.after(min(onset, counts.end - 1))
+            self._begin(since, np.ones(len(since.ends), np.bool_), site)
+        self._separate(past, site)
+        if self.tracks:
+            self._follow(counts, past, site)
+
+    def _search(self, counts: Counts, past: Counts, site: Site) -> Track | None:
+        # A fault would reach the other antennas through the nulls, if there are any.
+        faulty = counts.ever_faulty & bool(self.tracks)
+        residue = Beams(self.tracks, site.background, faulty).residue(counts, site.drift)
+        _, stop, size = self._windows.advance(tuple(residue), False)
+        if stop != Stop.SEEN:
+            return None
+        start, end = self._windows.start(size), self._windows.end
+        recent = past.after(max(self._searched, 2 * start - end - FRAME))
+        return self._begin(recent, (recent.ends > start) & (recent.ends <= end), site)
+
+    def _begin(self, counts: Counts, shown: NDArray[np.bool_], site: Site) -> Track | None:
+        """A new track, for the source that those of the frames show."""
+        self._windows.restart()
+        beams = Beams(self.tracks, site.background, counts.only(shown).ever_faulty)
+        if beams.antennas < len(self.tracks) + 2:
+            return None
+        rest = beams.residue(counts, site.drift).coherence
+        rest -= counts.lengths[:, None, None] * site.background
+        rest *= np.outer(~beams.unused, ~beams.unused)
+        whitening = np.linalg.inv(np.linalg.cholesky(site.background + np.diag(1e9 * beams.unused)))
+        axis = np.linalg.eigh(whitening @ rest[shown].sum(axis=0) @ whitening.conj().T)[1][:, -1]
+        weights = whitening.conj().T @ axis
+
+        # The likeliest span has the largest excess, in standard deviations.
+        excess = (rest @ weights @ weights.conj()).real + site.drift * counts.lengths
+        last = int(np.flatnonzero(shown)[-1])
+        back = excess[last::-1].cumsum() / np.sqrt(counts.lengths[last::-1].cumsum())
+        first = last - int(back.argmax())
+        ahead = excess[first:].cumsum() / np.sqrt(counts.lengths[first:].cumsum())
+        stop = first + 1 + int(ahead.argmax())
+        on = counts.cut(first, stop)
+        length = int(on.lengths.sum())
+        mean = beams.excess(on, beams.powers(on)[1]).sum(axis=0) / length
+        # Weights that null the others give the whole response, and not only what they leave.
+        response = mean @ (beams.nulling.conj().T @ weights) * ~beams.unused
+        if not (size := np.linalg.norm(response)):
+            return None
+        power = max(float(excess[first:stop].sum()) / length, 1e-3)
+        precision = _precision(power, length, beams.antennas, site)
+        track = Track(response / size, on.start, on.end, power, precision, not self.tracks)
+        self.tracks.append(track)
+        self._searched = track.onset
+        return track
+
+    def _separate(self, past: Counts, site: Site) -> None:
+        """Unmix the sources that are not yet told, and merge what has turned out to be one."""
+        young = [track for track in self.tracks if track.id is None]
+        onsets = [track.onset for track in young]
+        if len(young) > 1 and max(onsets) - min(onsets) <= self._hold:
+            counts = past.after(min(onsets))
+            beams = Beams(self.tracks, site.background, counts.ever_faulty)
+            excess = beams.excess(counts, beams.powers(counts)[1])
+            mixed = excess.sum(axis=0) @ beams.weights[:, [t.id is None for t in self.tracks]]
+            found = unmixed(mixed * ~beams.unused[:, None], excess, counts.lengths)
+            if found is not None:
+                for track, response in zip(young, found.T, strict=True):
+                    track.response = response
+                self._find_spans(young, counts, site)
+        for n, track in enumerate(self.tracks):
+            others = (other.response for other in self.tracks[:n] if not other.gone)
+            if any(abs(np.vdot(other, track.response)) ** 2 > _SAME for other in others):
+                track.gone, track.alone = True, False
+                track.heard = track.onset if track.id is None else track.heard
+
+    def _find_spans(self, young: list[Track], counts: Counts, site: Site) -> None:
+        beams = Beams(self.tracks, site.background, counts.ever_faulty)
+        powers = beams.powers(counts)[0]
+        for track in young:
+            own = powers[:, self.tracks.index(track)]
+            track.power = max(float(own[own >= np.median(own)].mean()), 1e-3)
+            sums = np.concatenate(
+                [[0], ((own - self._enough(track, site)) * counts.lengths).cumsum()]
+            )
+            last = max(int((sums - np.minimum.accumulate(sums)).argmax()), 1)
+            on = counts.cut(int(sums[:last].argmin()), last)
+            track.onset, track.heard = on.start, on.end
+
+    def _enough(self, track: Track, site: Site) -> float:
+        return min(track.power / 2, max(self._faintest + site.drift, track.power / 16))
+
+    def _follow(self, counts: Counts, past: Counts, site: Site) -> None:
+        tracks, faulty = [t for t in self.tracks if not t.gone], counts.ever_faulty
+        recent = past.after(min(counts.start, *(track.heard for track in tracks)))
+        beams = Beams(tracks, site.background, faulty)
+        powers, shares = beams.powers(recent)
+        powers -= beams.leaks(powers, shares)
+        for n, track in enumerate(tracks):
+            # A CUSUM, whose last maximum is the likeliest end.
+            enough = self._enough(track, site)
+            sums = ((powers[:, n] - enough) * recent.lengths * (recent.ends > track.heard)).cumsum()
+            if sums.max() > 0:
+                track.heard = int(recent.ends[sums.argmax()])
+            away = counts.end - track.heard
+            doubt = _GONE * beams.noise[n] * math.sqrt(away * site.inflation)
+            lacking = max(sums.max(), 0) - sums[-1]
+            track.gone = away >= max(self._hold, 1) and (lacking > doubt or away >= self._reach)
+
+            there = (recent.ends > max(counts.start, track.onset)) & (recent.ends <= track.heard)
+            length = int(recent.lengths[there].sum())
+            if length and (power := powers[there, n] @ recent.lengths[there] / length) > enough:
+                seen = (
+                    beams.excess(recent.only(there), shares[there]).sum(axis=0)
+                    @ beams.weights[:, n]
+                )
+                precision = _precision(power, length, beams.antennas, site)
+                _move(track, seen / (power * length), faulty, precision)
+                track.power += (power - track.power) * precision / track.precision
+
+
+def _precision(power: float, snapshots: int, antennas: int, site: Site) -> float:
+    return snapshots / site.inflation * power**2 / (1 + power) / antennas
+
+
+def _move(track: Track, seen: NDArray, faulty: NDArray, precision: float) -> None:
+    track.precision = min(track.precision, max(_PRECISION, _STEPS * precision)) + precision
+    gains = np.where(track.response == 0, 1, precision / track.precision) * ~faulty
+    response = track.response + gains * (seen - track.response)
+    track.response = response / np.linalg.norm(response)

@@ -1,0 +1,77 @@
+"""What sources are followed in, and what is known of each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Counts(NamedTuple):
+    """Frames, in the columns that `Windows.advance` takes."""
+
+    lengths: NDArray[np.int64]
+    ends: NDArray[np.int64]
+    coherence: NDArray[np.complex128]
+    faulty: NDArray[np.bool_]
+
+    @classmethod
+    def joined(cls, parts: Sequence["Counts"]) -> "Counts":
+        return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @property
+    def start(self) -> int:
+        return int(self.ends[0] - self.lengths[0])
+
+    @property
+    def end(self) -> int:
+        return int(self.ends[-1])
+
+    @property
+    def ever_faulty(self) -> NDArray[np.bool_]:
+        """For each antenna."""
+        return np.logical_or.reduce(self.faulty)
+
+    def only(self, which: slice | NDArray) -> "Counts":
+        return Counts._make(column[which] for column in self)
+
+    def cut(self, start: int | None, stop: int | None = None) -> "Counts":
+        return self.only(slice(start, stop))
+
+    def after(self, snapshot: float) -> "Counts":
+        """The frames that end later."""
+        return self.cut(int(self.ends.searchsorted(snapshot, "right")))
+
+
+class Site(NamedTuple):
+    """What sources are found against."""
+
+    background: NDArray[np.complex128]
+    table: NDArray[np.float64]  # of `Thresholds`
+    inflation: float
+    drift: float = 0.0  # the power by which the background may be wrong in any direction
+
+
+@dataclass(eq=False)
+class Track:
+    """One source, from its onset on. Times are in snapshots.
+
+    Its `power` is what it adds to the coherence along its response: the number of antennas times
+    its share of the signs' power.
+    """
+
+    response: NDArray[np.complex128]  # of unit length, and 0 at antennas that were faulty
+    onset: int
+    heard: int  # until when it was last there
+    power: float
+    precision: float  # one over the share of `response` that is noise
+    alone: bool  # it cannot be the distortion of an earlier source
+    duty: float | None = None  # once its kind is known
+    gaussian: bool = True
+    gone: bool = False
+    id: int | None = None  # once it has been listened to
+
+    @property
+    def error(self) -> float:
+        return 1 / (1 + self.precision)
