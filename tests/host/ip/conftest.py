@@ -12,12 +12,13 @@ def designs():
     return {
         "test": make_design(Scenario(**SMALL)),
         "scan": make_design(Scenario(**SMALL, mode="scan", directions=5, hold_s=1e-4)),
+        "blind": make_design(Scenario(**SMALL, mode="blind", follow=True, hold_s=1e-4)),
     }
 
 
 @pytest.fixture(scope="session")
 def exported(designs, tmp_path_factory):
-    """A folder with the cores `test_core` and `scan_core`. Tests must not change it."""
+    """A folder with a core for each mode, such as `test_core`. Tests must not change it."""
     folder = tmp_path_factory.mktemp("exported")
     for mode, design in designs.items():
         export(design, folder, name=f"{mode}_core")

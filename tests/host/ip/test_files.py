@@ -48,7 +48,7 @@ def test_a_scans_terms_and_weights_unfold_to_the_design_files(exported):
 
 def test_coe_files_equal_the_memory_files(exported):
     found = list(exported.glob("*.coe"))
-    assert len(found) == 5
+    assert len(found) == 8
     for path in found:
         radix, vector, rest = "".join(path.read_text().split()).split(";")
         assert (radix, rest) == ("memory_initialization_radix=16", "")
