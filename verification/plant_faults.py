@@ -1,8 +1,8 @@
-"""Do the benches bite? Plant faults in a copy of the gateware, one at a time, and run them.
+"""Do the tests bite? Plant faults in a copy of the source, one at a time, and run them.
 
-python verification/plant_faults.py [WORD ...]    only the faults whose names hold a WORD
+python verification/plant_faults.py [WORD ...]    only the faults whose name or file holds a WORD
 
-A fault counts as caught only if its Verilog builds and a cocotb scenario then fails.
+A fault counts as caught only if a test fails, and not because its Verilog cannot be built.
 """
 
 import os
@@ -15,17 +15,26 @@ import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-# The quickest benches that reach each part.
+_CORES, _DEVICE = "tests/hdl/test_benches.py::test_", "tests/host/device/test_"
+# The quickest tests that reach each part, as pytest's arguments.
 BENCHES = {
-    "test": [
-        "small_cores_pass_every_bench[2-antennas]",
-        "small_cores_pass_every_bench[8-antennas]",
-    ],
-    "scan": ["small_cores_pass_every_bench[3-antennas-scan]"],
-    "words": ["small_cores_pass_every_bench[8-antennas]"],
-    "blind": ["small_cores_adapt_as_the_model_does[3-antennas-blind]"],
-    "following": ["small_cores_adapt_as_the_model_does[3-antennas-following]"],
-    "sampler": ["samplers_cross_unrelated_clocks[real-if]"],
+    "test": [f"{_CORES}small_cores_pass_every_bench[{n}-antennas]" for n in (2, 8)],
+    "scan": [f"{_CORES}small_cores_pass_every_bench[3-antennas-scan]"],
+    "words": [f"{_CORES}small_cores_pass_every_bench[8-antennas]"],
+    "blind": [f"{_CORES}small_cores_adapt_as_the_model_does[3-antennas-blind]"],
+    "following": [f"{_CORES}small_cores_adapt_as_the_model_does[3-antennas-following]"],
+    "sampler": [f"{_CORES}samplers_cross_unrelated_clocks[real-if]"],
+    "queue": ["tests/hdl/link/test_event_queue.py"],
+    "ring": [f"{_DEVICE}captures.py", "-k", "equals or freezes"],
+    "map": ["tests/host/ip/test_descriptions.py", "-k", "systemrdl"],
+    "axi": ["tests/host/ip/test_buses.py"],
+    "wraps": [f"{_DEVICE}months.py", "-k", "block_counter or cursor"],
+    "fault pin": [f"{_DEVICE}months.py", "-k", "fault_pin"],
+    "outages": [f"{_DEVICE}months.py", "-k", "test_sources or anew or before_the_watch"],
+    "soak": [f"{_DEVICE}months.py", "-k", "random_faults"],
+    "tracker": ["tests/model/second_stage/test_background_tracker.py"],
+    "sources": ["tests/model/detection/test_sources.py"],
+    "station": ["tests/host/station/test_consumers.py", "-k", "not stalled"],
 }
 
 
@@ -33,22 +42,25 @@ def faults() -> list[dict[str, str]]:
     return tomllib.loads((ROOT / "verification" / "faults.toml").read_text("utf-8"))["faults"]
 
 
+def _package(fault: dict[str, str]) -> Path:
+    return ROOT / fault.get("package", "hdl/bitrush_hdl")
+
+
 def planted(fault: dict[str, str]) -> str:
     """The text of the fault's file with the fault in it."""
-    source = (ROOT / "hdl" / "bitrush_hdl" / fault["file"]).read_text("utf-8")
+    source = (_package(fault) / fault["file"]).read_text("utf-8")
     if source.count(fault["old"]) != 1:
         raise ValueError(f"{fault['file']} must hold {fault['old']!r} exactly once")
     return source.replace(fault["old"], fault["new"])
 
 
 def catcher(fault: dict[str, str], scratch: Path) -> str | None:
-    """The first scenario that fails with the fault, if any does."""
-    copy = scratch / "bitrush_hdl"
-    shutil.rmtree(copy, ignore_errors=True)
-    shutil.copytree(ROOT / "hdl" / copy.name, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    """The first test or cocotb scenario that fails with the fault, if any does."""
+    copy, tests = scratch / _package(fault).name, BENCHES[fault["bench"]]
+    shutil.copytree(_package(fault), copy)
     (copy / fault["file"]).write_text(planted(fault), "utf-8")
-    tests = [f"tests/hdl/test_benches.py::test_{name}" for name in BENCHES[fault["bench"]]]
-    variables = {"PYTHONPATH": scratch, "BITRUSH_CACHE": scratch, "COCOTB_MAX_FAILURES": 1}
+    path = os.pathsep.join([str(scratch), *sys.path])
+    variables = {"PYTHONPATH": path, "BITRUSH_CACHE": scratch, "COCOTB_MAX_FAILURES": 1}
     result = subprocess.run(
         [sys.executable, "-m", "pytest", "-x", "--tb=short", "-p", "no:cacheprovider", *tests],
         cwd=ROOT,
@@ -57,13 +69,18 @@ def catcher(fault: dict[str, str], scratch: Path) -> str | None:
         text=True,
     )
     failure = re.search(r"SimulationError: bitrush_\S+ failed: (\w+_\w+)", result.stdout)
+    shutil.rmtree(copy)
+    if not failure and "SimulationError" not in result.stdout:
+        failure = re.search(r"FAILED \S+::test_(\w+)", result.stdout)
     if result.returncode and not failure:
         raise RuntimeError(f"'{fault['name']}' broke something else:\n{result.stdout[-3000:]}")
     return failure[1] if failure else None
 
 
 def main(words: list[str]) -> int:
-    chosen = [f for f in faults() if not words or any(word in f["name"] for word in words)]
+    chosen = [
+        f for f in faults() if not words or any(word in f["name"] + f["file"] for word in words)
+    ]
     caught = 0
     with tempfile.TemporaryDirectory() as scratch:
         for fault in chosen:

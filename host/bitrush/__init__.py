@@ -10,7 +10,8 @@ from typing import Any
 # Loaded on first use, so that the command line starts without NumPy. `__init__.pyi` lists the same
 # names for type checkers.
 _FUNCTIONS = (
-    "design size generate inspect sky detect learn phases evaluate figures export build monitor"
+    "design size generate inspect sky detect learn phases evaluate figures export build monitor "
+    "capture"
 )
 _MODULES = {
     **{f"bitrush.api.{name}": name for name in _FUNCTIONS.split()},
@@ -21,7 +22,8 @@ _MODULES = {
     "bitrush.recordings.inspection": "Inspection",
     "bitrush_model.design": "Design",
     "bitrush_model.errors": "InputError InputWarning",
-    "bitrush_model.events": "Alarm Clear Decision Event Health Summary Undecided",
+    "bitrush_model.events": "Alarm Clear Decision Event Health SourceEnd SourceStart Summary "
+    "Undecided",
     "bitrush_model.scenario": "Scenario",
     "bitrush_model.simulation.signals": "Source",
 }

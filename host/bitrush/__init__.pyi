@@ -1,4 +1,5 @@
 from bitrush.api.build import build as build
+from bitrush.api.capture import capture as capture
 from bitrush.api.design import design as design
 from bitrush.api.detect import detect as detect
 from bitrush.api.evaluate import evaluate as evaluate
@@ -27,6 +28,8 @@ from bitrush_model.events import Clear as Clear
 from bitrush_model.events import Decision as Decision
 from bitrush_model.events import Event as Event
 from bitrush_model.events import Health as Health
+from bitrush_model.events import SourceEnd as SourceEnd
+from bitrush_model.events import SourceStart as SourceStart
 from bitrush_model.events import Summary as Summary
 from bitrush_model.events import Undecided as Undecided
 from bitrush_model.scenario import Scenario as Scenario

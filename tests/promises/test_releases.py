@@ -65,7 +65,8 @@ def test_every_json_key_is_still_printed(released, results):
 
 def test_stored_designs_give_the_same_verdicts_and_blind_ones_the_same_incidents(released, results):
     for name, then in released["events"].items():
-        now = results["events"][name]
+        # The release told its users to skip the events that they do not know.
+        now = [e for e in results["events"][name] if not e["event"].startswith("source")]
         if json.loads((surface.FIXTURES / name).read_text())["scenario"]["mode"] != "blind":
             assert now == then, name
             continue

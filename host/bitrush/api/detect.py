@@ -1,25 +1,25 @@
 """Run a detector on a recording."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from bitrush.api.siting import Siting, calibrated
+from bitrush.api.siting import Siting
+from bitrush.api.watch import Watch
 from bitrush.files.design_file import as_design
 from bitrush.recordings import Recording
 from bitrush.recordings.snapshots import SnapshotReader, as_recording, blind_scenario
-from bitrush.support import PathLike, require, show_time, whole_file
+from bitrush.support import PathLike, refuse_overwrite, require, show_time, whole_file
 from bitrush_model.bank.trace import Trace
 from bitrush_model.bits import Sampling
 from bitrush_model.design import Design
 from bitrush_model.detection.pipeline import Engine, events_of
 from bitrush_model.errors import InputError, InputWarning
 from bitrush_model.events import Event
-from bitrush_model.scenario.direction_finder import DirectionFinder
 
 
 class Options(NamedTuple):
@@ -31,6 +31,7 @@ class Options(NamedTuple):
     standalone: bool = False
     standing_limit_db: float | None = None
     siting: Siting = Siting()
+    consumers: dict[str, Any] | None = None
 
 
 def detect(
@@ -48,6 +49,10 @@ def detect(
     carrier_hz: float | None = None,
     place: Sequence[float] | None = None,
     time: datetime | str | None = None,
+    log: PathLike | None = None,
+    serve: str | int | None = None,
+    mqtt: str | None = None,
+    captures: PathLike | None = None,
 ) -> Iterator[Event]:
     """The events in a recording, in time order and as they are found. The last is a `Summary`.
 
@@ -61,13 +66,23 @@ def detect(
         standalone: Give only what a board with no host decides.
         standing_limit_db: The strongest source that may become background, in dB over the noise.
             It replaces that of a design that follows.
-        positions, phases, orbits, carrier_hz, place, time: As for `sky`. They give a blind
-            design's alarms their bearings.
+        positions, phases, orbits, carrier_hz, place, time: As for `sky`. They give bearings.
+        log: A file to which each event is appended as a line of JSON, with its time in `utc`.
+        serve: `[HOST:]PORT` for the page and the metrics, which last until the iterator ends.
+        mqtt: The URL of a broker to publish to.
+        captures: A folder in which to keep the signs of each incident.
     """
+    refuse_overwrite(log, None if isinstance(design, Design) else design)
     design = None if design is None else as_design(design)
     siting = Siting(positions, phases, orbits, carrier_hz, place, time)
-    options = Options(engine, simulator, waveform, standalone, standing_limit_db, siting)
-    return Run(as_recording(recording), design, options).events()
+    consumers = {"log": log, "serve": serve, "mqtt": mqtt, "captures": captures}
+    options = Options(engine, simulator, waveform, standalone, standing_limit_db, siting, consumers)
+    return _watched(Run(as_recording(recording), design, options))
+
+
+def _watched(run: "Run") -> Iterator[Event]:
+    with run.watch.opened():
+        yield from run.events()
 
 
 class Run:
@@ -88,31 +103,24 @@ class Run:
         self._scenario = (
             design.scenario if design else blind_scenario(recording, standing_limit_db=limit_db)
         )
-        self._reader = SnapshotReader(recording, self._scenario)
-        self.stream, self._options, self.design = self._reader.stream, options, design
-        self._finder = self._direction_finder(recording)
+        self.watch = watch = Watch(
+            recording,
+            design,
+            self._scenario,
+            options.siting,
+            options.consumers or {},
+            standalone=options.standalone,
+        )
+        self._options, self.design = options, watch.design
+        self._reader = SnapshotReader(recording, watch.scenario)
+        self.stream, watch.context.carrier_hz = self._reader.stream, self._reader.carrier_hz
 
-    def _direction_finder(self, recording: Recording) -> DirectionFinder | None:
-        siting = self._options.siting
-        if (array := siting.array(recording, self._scenario.carrier_hz)) is None:
-            return None
-        if self._scenario.mode != "blind" or self._options.standalone:
-            raise InputError(
-                "--positions, --phases and --orbits are for a blind design without --standalone; "
-                "a scan gets its positions and phases from `bitrush design`"
-            )
-        if siting.orbits is not None:
-            if recording.samples is None:
-                raise InputError(
-                    "A pipe cannot be read twice for --orbits; run `bitrush phases` on a saved "
-                    "part of it, and give --phases"
-                )
-            sightings = siting.sightings(recording)
-            _, array = calibrated(array, siting.signals(recording), sightings)
-        return DirectionFinder(array)
-
-    def events(self, trace: Trace | None = None) -> Iterator[Event]:
+    def events(self, trace: Trace | None = None) -> Generator[Event, None, None]:
         """`detect`, which also fills `trace` with the model's statistics."""
+        live = self._reader.recording.samples is None
+        return self.watch.told(self._events(trace), lambda: self._reader.summary, live)
+
+    def _events(self, trace: Trace | None) -> Iterator[Event]:
         reader, options = self._reader, self._options
         if self.design is None:
             # Only this needs SciPy, which takes long to load.
@@ -138,7 +146,8 @@ class Run:
                 gateware=gateware if options.engine == "rtl" else None,
                 trace=trace,
                 notes=reader.stream.notes,
-                finder=self._finder,
+                context=self.watch.context,
+                on_progress=lambda now: self.watch.progress(reader.stream.restored(now)),
             )
             yield from map(reader.stream.restore, events)
         learning_s = design.learning_s
@@ -149,4 +158,3 @@ class Run:
                 InputWarning,
                 stacklevel=2,
             )
-        yield reader.summary

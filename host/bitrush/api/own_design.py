@@ -41,7 +41,8 @@ def own_design(reader: SnapshotReader, scenario: Scenario) -> Design:
         standing_db = design.expected.get("standing_db")
         if standing_db is not None and standing_db > scenario.snr0_db:
             message += (
-                f". It includes a standing source of {standing_db:g} dB, which raises no alarm"
+                f". It includes a standing source of {standing_db:g} dB, which raises no alarm "
+                "unless it is swept or pulsed"
             )
     warnings.warn(message, InputWarning, stacklevel=3)
     return design

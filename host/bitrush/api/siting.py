@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
-from functools import reduce
 from itertools import pairwise
-from operator import add
 from os import PathLike as OsPath
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,11 +12,13 @@ import numpy as np
 
 from bitrush.files.tables import read_phases, read_positions
 from bitrush.recordings import Recording
+from bitrush.recordings.packing import join
 from bitrush.recordings.stored import warn
 from bitrush.recordings.stream import Stream
 from bitrush.support import PathLike
 from bitrush_model.bits import Signs
 from bitrush_model.errors import InputError
+from bitrush_model.physics.geometry import SPEED_OF_LIGHT
 from bitrush_model.physics.gps import L1_HZ
 from bitrush_model.scenario import Scenario
 
@@ -33,7 +34,7 @@ _OLD = timedelta(days=14)
 
 
 class Siting(NamedTuple):
-    """The keyword arguments that `sky`, `phases` and `detect` share."""
+    """The keyword arguments that `sky`, `phases`, `detect` and `monitor` share."""
 
     positions: Any = None
     phases: Any = None
@@ -42,10 +43,17 @@ class Siting(NamedTuple):
     place: Sequence[float] | None = None
     time: datetime | str | None = None
 
-    def array(self, recording: Recording, carrier_hz: float | None = None) -> Scenario | None:
+    @staticmethod
+    def is_path(given: object) -> bool:
+        return isinstance(given, str | OsPath)
+
+    def array(
+        self, recording: Recording, carrier_hz: float | None = None, design: Scenario | None = None
+    ) -> Scenario | None:
         """The antennas with their stated phases, or None if bearings were not asked for.
 
-        `carrier_hz` serves if neither the user nor the recording gives one.
+        `carrier_hz` serves if neither the user nor the recording gives one, and so do the
+        positions and phases that a `design` has been given.
         """
         if self.phases is not None and self.orbits is not None:
             raise InputError("With --orbits the phases come from the satellites, so drop --phases")
@@ -56,6 +64,12 @@ class Siting(NamedTuple):
         positions = _rows(recording, self.positions, read_positions, recording.positions_m)
         phases = _rows(recording, self.phases, read_phases, recording.phase_offsets_deg)
         carrier_hz = self.carrier_hz or recording.carrier_hz or carrier_hz
+        if design and (design.mode != "blind" or design.positions_m):
+            carrier_hz = carrier_hz or L1_HZ
+            wavelength_m = SPEED_OF_LIGHT / (design.carrier_hz or carrier_hz)
+            positions = positions or (design.positions * wavelength_m).tolist()
+        if design and (design.mode != "blind" or design.phase_offsets_deg):
+            phases = phases or design.phase_offsets_deg or [0.0] * design.sensors
         lacking = {
             f"two antennas or more, and {recording.name} gives one": recording.antennas < 2,
             "the antennas' --positions": positions is None,
@@ -77,21 +91,29 @@ class Siting(NamedTuple):
         from bitrush_model.satellites.acquisition import acquire
         from bitrush_model.satellites.baseband import baseband_of
 
-        carrier_hz = self.carrier_hz or recording.carrier_hz or L1_HZ
-        if not abs(L1_HZ - carrier_hz) < recording.sample_rate_hz / (4 if recording.real else 2):
-            raise InputError(
-                f"{recording.name} is tuned to {carrier_hz / 1e6:.10g} MHz, and its band does not "
-                f"hold the satellites' {L1_HZ / 1e6:g} MHz"
-            )
-        return acquire(baseband_of(_unbroken(recording), recording._front_end, L1_HZ - carrier_hz))
+        self.require_l1(recording)
+        offset_hz = self.l1_offset_hz(recording)
+        return acquire(baseband_of(_unbroken(recording), recording._front_end, offset_hz))
 
-    def sightings(self, recording: Recording) -> dict[int, "Sighting"]:
-        """Where the orbits put each PRN as the recording begins."""
+    def l1_offset_hz(self, recording: Recording) -> float:
+        """How far above the carrier the satellites are."""
+        return L1_HZ - (self.carrier_hz or recording.carrier_hz or L1_HZ)
+
+    def require_l1(self, recording: Recording) -> None:
+        offset_hz = self.l1_offset_hz(recording)
+        if not abs(offset_hz) < recording.sample_rate_hz / (4 if recording.real else 2):
+            raise InputError(
+                f"{recording.name} is tuned to {(L1_HZ - offset_hz) / 1e6:.10g} MHz, and its band "
+                f"does not hold the satellites' {L1_HZ / 1e6:g} MHz"
+            )
+
+    def sightings(self, recording: Recording, later_s: float = 0.0) -> dict[int, "Sighting"]:
+        """Where the orbits put each PRN that long after the first sample that is read."""
         from bitrush.files.orbit_file import read_orbits
         from bitrush_model.satellites.orbits import Place, sighting
 
         assert self.orbits is not None
-        place, time = Place(*self._place(recording)), self._time(recording)
+        place, time = Place(*self._place(recording)), self._time(recording, later_s)
         orbits = {
             prn: min(several, key=lambda orbit: abs(orbit.age(time)))
             for prn, several in read_orbits(self.orbits).items()
@@ -113,10 +135,22 @@ class Siting(NamedTuple):
             )
         return place
 
-    def _time(self, recording: Recording) -> datetime:
-        time = self.time or recording._stored.began
-        if time is None:
+    def _time(self, recording: Recording, later_s: float) -> datetime:
+        if began := self._stated_time(recording):
+            skipped_s = recording.first_sample / recording.sample_rate_hz
+            return began + timedelta(seconds=skipped_s + later_s)
+        if recording.samples is not None:
             raise InputError(f"{recording.name} does not say when it was made; give --time")
+        return datetime.now(UTC)
+
+    def began(self, recording: Recording) -> datetime | None:
+        """The time of the file's first sample, if that is known and can be read."""
+        with suppress(InputError):
+            return self._stated_time(recording)
+        return None
+
+    def _stated_time(self, recording: Recording) -> datetime | None:
+        time = self.time or recording._stored.began
         if isinstance(time, str):
             try:
                 time = datetime.fromisoformat(time.strip().replace("/", "-"))
@@ -124,8 +158,7 @@ class Siting(NamedTuple):
                 raise InputError(
                     f"{time!r:.60} is no time; give --time as in 2026-06-12T11:20:40Z"
                 ) from None
-        skipped = timedelta(seconds=recording.first_sample / recording.sample_rate_hz)
-        return time.replace(tzinfo=time.tzinfo or UTC).astimezone(UTC) + skipped
+        return time and time.replace(tzinfo=time.tzinfo or UTC).astimezone(UTC)
 
 
 def calibrated(
@@ -146,7 +179,7 @@ def _rows(recording: Recording, given: Any, read: Any, stated: Any) -> Any:
     """A table for the antennas that are read, or for all of the file's channels."""
     if given is None:
         return None if stated is None else stated.tolist()
-    is_path = isinstance(given, str | OsPath)
+    is_path = Siting.is_path(given)
     rows = read(given) if is_path else np.asarray(given, float)
     if len(rows) == recording.antennas:
         return rows.tolist()
@@ -166,7 +199,7 @@ def _unbroken(recording: Recording) -> Signs:
         chunks.append(chunk)
         if stream.samples - stream.left_out >= most:
             break
-    signs = reduce(add, chunks).cut(0, most)
+    signs = join(chunks).cut(0, most)
     gaps = [gap.sample for gap in recording.gaps]
     cuts = [cut - first for cut in (*stream.cuts, *gaps) if cut - first < signs.length]
     spans = pairwise(sorted({0, *cuts, signs.length}))

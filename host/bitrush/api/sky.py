@@ -1,5 +1,6 @@
 """`sky`: the satellites in a recording."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -11,9 +12,14 @@ from bitrush.api.siting import Siting, calibrated
 from bitrush.recordings import Recording
 from bitrush.recordings.snapshots import as_recording
 from bitrush.support import PathLike
-from bitrush_model.physics.gps import L1_HZ
+from bitrush_model.detection.source_context import Spoofer
+from bitrush_model.physics.band import LINEAR
+from bitrush_model.physics.gps import CHIP_RATE_HZ, L1_HZ
+from bitrush_model.satellites.acquisition import Signal
 from bitrush_model.satellites.calibration import Calibration
+from bitrush_model.satellites.orbits import Sighting
 from bitrush_model.satellites.spoofing import spoofed
+from bitrush_model.scenario import Scenario
 from bitrush_model.scenario.direction_finder import Bearing, DirectionFinder
 
 
@@ -70,16 +76,37 @@ def sky(
     """
     recording = as_recording(recording)
     siting = Siting(positions, phases, orbits, carrier_hz, place, time)
-    array, calibration = siting.array(recording, L1_HZ), None
+    array = siting.array(recording, L1_HZ)
     sightings = None if orbits is None else siting.sightings(recording)
-    signals = siting.signals(recording)
+    finder = DirectionFinder(array) if array and orbits is None else None
+    return look_at(siting.signals(recording), finder, array, sightings).view
+
+
+class Look(NamedTuple):
+    view: SkyView
+    finder: DirectionFinder | None
+    spoofer: Spoofer | None
+
+
+def look_at(
+    signals: list[Signal],
+    finder: DirectionFinder | None,
+    array: Scenario | None = None,
+    sightings: dict[int, Sighting] | None = None,
+) -> Look:
+    """Directions come from `finder`, or with `sightings` from the array that those calibrate."""
+    calibration, spoofer = None, None
     if array and sightings is not None:
         calibration, array = calibrated(array, signals, sightings)
-    finder, false = DirectionFinder(array) if array else None, spoofed(signals)
+        finder = DirectionFinder(array)
+    if false := spoofed(signals):
+        # The signs keep 2/π of a weak signal, and the codes' main lobe is the band that counts.
+        level = sum(10 ** (signals[n].cn0_db_hz / 10) for n in false) / (LINEAR * 2 * CHIP_RATE_HZ)
+        spoofer = Spoofer(signals[min(false)].response, round(10 * math.log10(level), 1))
     satellites: dict[tuple[int, bool], Satellite] = {}
     for n, signal in enumerate(signals):
         bearing = finder.bearing(signal.response) if finder else Bearing()
         level, doppler_hz = round(signal.cn0_db_hz, 1), float(round(signal.doppler_hz))
         found = Satellite(signal.prn, level, doppler_hz, *bearing[:2], n in false)
         satellites.setdefault((signal.prn, n in false), found)  # a weaker twin is a reflection
-    return SkyView(tuple(satellites.values()), calibration)
+    return Look(SkyView(tuple(satellites.values()), calibration), finder, spoofer)

@@ -4,10 +4,12 @@ import argparse
 import gc
 import os
 import re
+import select
 import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -28,6 +30,7 @@ COMMANDS = (
     "export",
     "build",
     "monitor",
+    "capture",
 )
 BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
 
@@ -86,10 +89,24 @@ def _fail(message: str) -> int:
     return BAD_INPUT
 
 
+def _say_if_heard(line: str) -> None:
+    """The terminal may have gone, or the reader of a pipe may have stopped."""
+    with suppress(OSError, ValueError):
+        if not select.select([], [sys.stderr], [], 0)[1]:
+            return
+    with suppress(OSError):
+        print(line, file=sys.stderr)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
-    # A request to terminate unwinds as Ctrl-C does, so unfinished files are removed.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A request to terminate, or a hang-up, unwinds as Ctrl-C does.
+    stops = (stop for stop in signal.Signals if stop.name in ("SIGTERM", "SIGHUP"))
+    previous = {
+        stop: signal.signal(stop, signal.default_int_handler)
+        for stop in stops
+        if signal.getsignal(stop) != signal.SIG_IGN  # as under nohup
+    }
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", InputWarning)
@@ -107,10 +124,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except KeyboardInterrupt:
-        print("bitrush: interrupted", file=sys.stderr)
+        _say_if_heard("bitrush: interrupted")
         return INTERRUPTED
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for stop, handler in previous.items():
+            signal.signal(stop, handler)
 
 
 def program() -> int:

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 from bitrush.device.link import Link
 from bitrush.device.port import Port
+from bitrush.device.ring_reader import RingReader
 from bitrush_hdl import registers
 from bitrush_hdl.image import design_image
 from bitrush_hdl.link.protocol import (
     CURSOR_BITS,
     INCIDENTS,
     POLLED,
+    SEQUENCE_BITS,
     LinkRegister,
     record_words,
 )
@@ -22,13 +24,15 @@ from bitrush_model.errors import InputError
 
 # More than the longest block can last.
 _COMMIT_POLLS = 10_000
+# More verdicts than a board can raise while one reply is on its way.
+_MOST_IN_A_REPLY = 2**14
 
 
 @dataclass(frozen=True)
 class PollReply:
     """The answer to a poll. Its counters run from the start of the session, and wrap."""
 
-    raised: int  # verdicts, as counted before `verdicts` were read
+    raised: int  # verdicts, dropped ones included
     stalls: int
     source_starts: int
     source_on: bool
@@ -37,6 +41,7 @@ class PollReply:
     lost_blocks: int
     verdicts: list[tuple[int, Verdict | Started]]  # each with its sequence number
     drained: bool  # whether these were all that the board had
+    frozen: bool = False  # the ring
 
 
 def _joined(words: list[int]) -> int:
@@ -49,10 +54,14 @@ class Device:
     def __init__(self, port: Port) -> None:
         self._link = link = Link(port)
         self.core = registers.parameters_from(link.read(Register.IDENTITY, Register.STEERS + 1))
+        began_s = port.now_s()
         real_if, decimation, self.sample_rate_hz, queue_words = link.read(LinkRegister.REAL_IF, 4)
+        self.exchange_s = port.now_s() - began_s
+        self.ring = RingReader(link, self.core.comparators)
         self.sampling = Sampling(bool(real_if), decimation)
         self._verdict_bits = verdict_layout(self.core).size
         self._record = record_words(self._verdict_bits)
+        self._queue_words = queue_words
         self.queue_length = queue_words // self._record
         self._windows = registers.windows(self.core)
         self._cursor = 0
@@ -107,12 +116,16 @@ class Device:
         words = reply[len(POLLED) :]
         if len(reply) < len(POLLED) or len(words) % self._record:
             raise InputError(f"The board answered a poll with {len(reply)} words, which is wrong")
-        self._cursor = (self._cursor + len(words)) % 2**CURSOR_BITS
-        records = (words[at : at + self._record] for at in range(0, len(words), self._record))
         polled = dict(zip(POLLED, reply, strict=False))
+        records = [words[at : at + self._record] for at in range(0, len(words), self._record)]
+        # One that was raised while the reply was on its way is left for the next poll. So the
+        # registers describe the board as it was after the verdicts that come with them.
+        raised, newest = polled[LinkRegister.RAISED], len(records)
+        records = [r for r in records if (r[0] - raised) % 2**SEQUENCE_BITS >= _MOST_IN_A_REPLY]
+        self._cursor = (self._cursor + len(records) * self._record) % 2**CURSOR_BITS
         incidents = INCIDENTS.from_bits(polled[LinkRegister.INCIDENTS] % 2**INCIDENTS.size)
         return PollReply(
-            polled[LinkRegister.RAISED],
+            raised,
             incidents["stalls"],
             incidents["source_starts"],
             bool(incidents["source_on"]),
@@ -123,13 +136,29 @@ class Device:
                 (number, verdict_from(self.core, _joined(rest) % 2**self._verdict_bits))
                 for number, *rest in records
             ],
-            drained=not verdicts or len(words) < most,
+            drained=not verdicts or len(words) < most or len(records) < newest,
+            frozen=bool(incidents["frozen"]),
         )
 
-    def frame(self) -> Frames | None:
-        """The counts of the last `CAPTURE`, or None while that waits for its block."""
-        if Status.CAPTURING in self.status():
-            return None
+    def backlog(self) -> tuple[PollReply, list[Verdict | Started]]:
+        """The state and the last verdicts of a board that ran before. This stops its tests."""
+        state, verdicts = self.poll(verdicts=False), list[Verdict | Started]()
+        if state.raised:
+            self.command(Command.STOP)
+            # Where an earlier host had got to is unknown, but reading stops at the queue's end.
+            end = 0
+            while end < 2 * self._queue_words and (
+                words := self._link.poll(end, 512)[len(POLLED) :]
+            ):
+                end += len(words)
+            held = min(self.poll(verdicts=False).raised, self.queue_length)
+            self._cursor = (end - held * self._record) % 2**CURSOR_BITS
+            while len(verdicts) < held and (found := self.poll().verdicts):
+                verdicts += (verdict for _, verdict in found)
+        return state, verdicts
+
+    def frame(self) -> Frames:
+        """The counts of the last `CAPTURE`, once `CAPTURING` has fallen."""
         window = self._windows["frame"]
         end = _joined(self._link.read(Register.FRAME_END_LOW, 2))
         return registers.frame_from(self.core, end, self._link.read(window.address, window.words))

@@ -2,91 +2,155 @@
 
 from collections.abc import Iterator
 
-from bitrush.device.driver import PollReply
+from bitrush.device.driver import Device, PollReply
 from bitrush.support import show_time
 from bitrush_hdl.link.protocol import INCIDENTS, SEQUENCE_BITS
 from bitrush_hdl.registers import WORD_BITS, Status
 from bitrush_hdl.verdicts import Started
-from bitrush_model.bank import Verdict
+from bitrush_model.bank import Bank, Outcome, Verdict
 from bitrush_model.bits import Frames
+from bitrush_model.detection.interpreter import PinLevel
 from bitrush_model.events import Health, Timebase
+
+Report = Health | Verdict | Started | PinLevel
 
 # The sample clock is compared with the host's over this long, so that USB delays do not count.
 _RATE_WINDOW_S, _RATE_TOLERANCE = 10.0, 0.05
+# While gaps between frames go on, their sum is told this often.
+_GAPS_S = 10.0
+_WRAP = 2**WORD_BITS
 
 
 def _plural(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
-class InstrumentHealth:
-    """Follow one session of a board, from its sample 0. Its `verdicts` may be of no interest."""
+def earlier_alarms(device: Device, snapshot_rate_hz: float) -> list[Health]:
+    """What a board that ran before this watch has to tell. It is left stopped."""
+    state, verdicts = device.backlog()
+    alarms = [
+        v for v in verdicts if isinstance(v, Verdict) and v.outcome in (Outcome.ALARM, Outcome.H1)
+    ]
+    pin = Status.ALARM in state.status
+    if not alarms and not pin:
+        return []
+    detail = f"before this watch the board raised {_plural(state.raised, 'event')}"
+    if alarms:
+        age_s = (state.blocks - alarms[-1].blocks) % _WRAP * device.core.block / snapshot_rate_hz
+        detail += (
+            f"; the {len(verdicts)} in its queue hold {_plural(len(alarms), 'alarm')}, the last "
+            f"at least {show_time(age_s)} ago"
+        )
+    return [Health(0, 0.0, None, "earlier_alarms", detail + "; its alarm was on" * pin)]
 
-    def __init__(self, block: int, timebase: Timebase, now_s: float, verdicts: bool = True) -> None:
+
+class InstrumentHealth:
+    """Follow one session of a board from its sample 0. With no `bank`, verdicts are ignored."""
+
+    def __init__(self, block: int, timebase: Timebase, now_s: float, bank: Bank | None) -> None:
         self.timebase = timebase
         self.blocks = 0
-        self._block, self._heeds_verdicts = block, verdicts
+        self._block, self._bank = block, bank
+        self._told_blocks = 0  # the verdicts up to here have all been given
         self._sequence = self._lost_blocks = self._stalls = self._source_starts = 0
         self._stalled_at_s: float | None = None
-        self._counted = 0
-        self._source_on = self._slipped = self._off_rate = self._gaps = False
-        self._window = (now_s, 0)
+        self._counted = self._unseen = 0
+        self._gaps_told_at: int | None = None
+        self._source_on = self._slipped = self._off_rate = False
+        self._window = self._polled = (now_s, 0)
 
     @property
     def stalled(self) -> bool:
         return self._stalled_at_s is not None
 
-    def health(self, kind: str, detail: str, blocks: int | None = None) -> Health:
-        """An event about the whole instrument, by default at the latest time known."""
-        snapshots = self._block * (self.blocks if blocks is None else blocks)
-        return Health(*self.timebase.at(snapshots), None, kind, detail)
+    @property
+    def now(self) -> tuple[int, float]:
+        """The latest time known."""
+        return self.timebase.at(self._block * self.blocks)
 
-    def tell(self, reply: PollReply, now_s: float) -> Iterator[Health | Verdict | Started]:
-        before = self.blocks
-        self.blocks += (reply.blocks - self.blocks) % 2**WORD_BITS
+    def health(self, kind: str, detail: str) -> Health:
+        """An event about the whole instrument, in its place among the verdicts."""
+        return Health(*self.timebase.at(self._block * self._told_blocks), None, kind, detail)
+
+    def faults(self, reply: PollReply) -> tuple[str, ...]:
+        """Why the antennas are not being watched, as in `Progress`."""
+        found = {
+            "clock_stalled": self.stalled,
+            "test_source": self._source_on,
+            "overrun": reply.status & (Status.OVERRUN | Status.SLIPPED),
+            "learning": self._bank and Status.LEARNING in reply.status,
+        }
+        return tuple(filter(found.get, found))
+
+    def tell(self, reply: PollReply, now_s: float) -> Iterator[Report]:
+        self._count_blocks(reply, now_s)
         if reply.source_starts != self._source_starts and not self._source_on:
             # This comes first, so that no decision on the test source passes for a real one.
             self._source_on = True
-            yield self.health("test_source", "the built-in source replaces the antennas", before)
-        yield from self._verdicts(reply)
+            yield self.health("test_source", "the built-in source replaces the antennas")
         self._source_starts = reply.source_starts
-        if self._source_on and not reply.source_on:
-            self._source_on = False
-            yield self.health("recovered", "the antennas are connected again")
+        if self._bank:
+            yield from self._verdicts(reply)
+        if reply.drained:
+            self._told_blocks = self.blocks
+            if self._source_on and not reply.source_on:
+                self._source_on = False
+                yield self.health("recovered", "the antennas are connected again")
         yield from self._losses(reply)
         yield from self._rate(reply, now_s)
         yield from self._stall(reply, now_s)
 
-    def gaps(self, frame: Frames) -> Iterator[Health]:
-        """For the second stage, which sees nothing but frames: say when gaps begin to part them."""
-        end = int(frame.ends[0])
-        gap, self._counted = end - int(frame.lengths[0]) - self._counted, end
-        if gap and not self._gaps:
-            detail = f"{gap} snapshots went unseen, because the counts were not read in time"
-            yield self.health("counts_lost", detail, end // self._block)
-        self._gaps = gap > 0
+    def _count_blocks(self, reply: PollReply, now_s: float) -> None:
+        """The board's count wraps. After an outage, the host's clock says how often it has."""
+        (then_s, blocks), passed = self._polled, (reply.blocks - self.blocks) % _WRAP
+        if reply.stalls == self._stalls and Status.STALLED not in reply.status:
+            expected = blocks + (now_s - then_s) * self.timebase.snapshot_rate_hz / self._block
+            passed += max(round((expected - self.blocks - passed) / _WRAP), 0) * _WRAP
+        self.blocks += passed
+        self._polled = now_s, self.blocks
 
-    def _verdicts(self, reply: PollReply) -> Iterator[Health | Verdict | Started]:
-        if not self._heeds_verdicts:
+    def gaps(self, frame: Frames) -> Iterator[Health]:
+        """For the second stage, which sees nothing but frames: tell all the gaps between them."""
+        end = int(frame.ends[0])
+        self.blocks = max(self.blocks, end // self._block)
+        if not (self._bank is None or self._bank.adaptation):
             return
+        gap, self._counted = end - int(frame.lengths[0]) - self._counted, end
+        self._unseen += gap
+        told_at, every = self._gaps_told_at, _GAPS_S * self.timebase.snapshot_rate_hz
+        if self._unseen and (told_at is None or end - told_at > every):
+            self._gaps_told_at = end
+            yield from self.untold_gaps()
+
+    def untold_gaps(self) -> Iterator[Health]:
+        unseen, self._unseen = self._unseen, 0
+        if unseen:
+            detail = f"{unseen} snapshots went unseen, because the counts were not read in time"
+            yield self.health("counts_lost", detail)
+
+    def _verdicts(self, reply: PollReply) -> Iterator[Report]:
+        assert self._bank is not None
         for number, verdict in reply.verdicts:
-            self.blocks = max(self.blocks, verdict.blocks)
-            yield from self._missing(number, verdict.blocks)
+            self.blocks, self._told_blocks = max(self.blocks, verdict.blocks), verdict.blocks
+            yield from self._missing(number)
             self._sequence += 1
             yield verdict
-        if reply.drained:
-            yield from self._missing(reply.raised, self.blocks)
+        if reply.drained and (reply.raised - self._sequence) % 2**SEQUENCE_BITS:
+            self._told_blocks = self.blocks
+            yield from self._missing(reply.raised)
+            # A test's next decision comes at once. A scan's next event might take days.
+            if self._bank.scans:
+                outcome = Outcome.ALARM if Status.ALARM in reply.status else Outcome.CLEAR
+                yield PinLevel(outcome, self.blocks)
 
-    def _missing(self, number: int, blocks: int) -> Iterator[Health]:
-        missing = (number - self._sequence) % 2**SEQUENCE_BITS
-        # `raised` is read first, so it can lag behind the verdicts of the same reply.
-        if 0 < missing < 2 ** (SEQUENCE_BITS - 1):
+    def _missing(self, number: int) -> Iterator[Health]:
+        if missing := (number - self._sequence) % 2**SEQUENCE_BITS:
             self._sequence += missing
             detail = f"{_plural(missing, 'event')} before this one found the board's queue full"
-            yield self.health("events_lost", detail, blocks)
+            yield self.health("events_lost", detail)
 
     def _losses(self, reply: PollReply) -> Iterator[Health]:
-        if lost := (reply.lost_blocks - self._lost_blocks) % 2**WORD_BITS:
+        if lost := (reply.lost_blocks - self._lost_blocks) % _WRAP:
             self._lost_blocks = reply.lost_blocks
             detail = f"{lost * self._block} snapshots came too fast for the core and were not used"
             yield self.health("overrun", detail)

@@ -10,6 +10,13 @@ import serial
 from bitrush_hdl.link.protocol import BAUD
 from bitrush_model.errors import InputError
 
+try:
+    from termios import error as _TerminalError
+except ImportError:  # on Windows
+    _TerminalError = OSError  # type: ignore[misc, assignment]
+
+# A device that hangs up gives either.
+_GONE = (OSError, _TerminalError)
 # USB bridges hold bytes back for up to 16 ms unless they are told not to.
 _SILENCE_S = 0.1
 
@@ -57,28 +64,28 @@ class SerialPort:
                 self._serial = serial.Serial(
                     self.name, BAUD, timeout=_SILENCE_S, write_timeout=1, exclusive=True
                 )
-            except (OSError, ValueError) as error:
+            except (ValueError, OSError, _TerminalError) as error:
                 raise LinkDown(f"Cannot open the port {self.name}: {_cause(error)}") from None
             # Only some drivers on Linux have this.
-            with suppress(AttributeError, NotImplementedError, OSError, ValueError):
+            with suppress(AttributeError, NotImplementedError, ValueError, *_GONE):
                 self._serial.set_low_latency_mode(True)
         return self._serial
 
-    def _lost(self, error: OSError) -> LinkDown:
+    def _lost(self, error: Exception) -> LinkDown:
         self.close()
         return LinkDown(f"The port {self.name} has gone: {_cause(error)}")
 
     def write(self, octets: bytes) -> None:
         try:
             self._open().write(octets)
-        except OSError as error:
+        except _GONE as error:
             raise self._lost(error) from None
 
     def read(self) -> bytes:
         try:
             device = self._open()
             return device.read(max(device.in_waiting, 1))
-        except OSError as error:
+        except _GONE as error:
             raise self._lost(error) from None
 
     def wait(self, seconds: float) -> None:
@@ -92,7 +99,7 @@ class SerialPort:
 
     def close(self) -> None:
         if self._serial is not None:
-            with suppress(OSError):
+            with suppress(*_GONE):
                 self._serial.close()
         self._serial = None
 
@@ -102,5 +109,5 @@ def _cause(error: Exception) -> str:
         return "another program is using it"
     if "configure port" in str(error):
         return "it is not a serial port"
-    number = getattr(error, "errno", None)
+    number = error.args[0] if error.args and isinstance(error.args[0], int) else None
     return os.strerror(number) if number else str(error)

@@ -12,11 +12,22 @@ from bitrush.recordings.formats import sigmf_names
 from bitrush.recordings.formats.sigmf_writer import describe, metadata_text
 from bitrush.support import PathLike, refuse_overwrite, whole_file
 from bitrush_model.errors import InputError
-from bitrush_model.events import Alarm, Clear, Decision, Event, Health, Summary, Timed
+from bitrush_model.events import (
+    Alarm,
+    Clear,
+    Decision,
+    Event,
+    Health,
+    SourceEnd,
+    SourceStart,
+    Summary,
+    Timed,
+)
 
 CSV_COLUMNS = (
     *("event", "sample", "time_s", "hypothesis", "snapshots", "snr_db", "onset_s"),
     *("angle_deg", "elevation_deg", "antennas", "antenna", "kind", "detail"),
+    *("id", "saturated", "offset_hz", "period_s", "duty", "end_s"),
 )
 
 
@@ -49,7 +60,7 @@ def annotation_path(path: PathLike, recording: Recording) -> Path:
 
 
 def write_annotations(path: PathLike, recording: Recording, events: Iterable[Event]) -> Path:
-    """A new SigMF metadata file that marks each alarm and fault. Returns its path.
+    """A new SigMF metadata file that marks each alarm, source and fault. Returns its path.
 
     Beside a SigMF dataset it is a copy of that recording's metadata, and points to its samples.
     """
@@ -91,6 +102,7 @@ def _spans(
 ) -> Iterator[tuple[int, int, dict[str, Any]]]:
     """First sample, end and fields of each annotation. A run of decisions for H1 is one."""
     incident: tuple[int, dict[str, Any]] | None = None
+    sources: dict[int, tuple[int, dict[str, Any]]] = {}
     test_began = end = recording.first_sample
     for event in events:
         if isinstance(event, Summary):
@@ -100,6 +112,15 @@ def _spans(
         end = max(end, event.sample)
         if isinstance(event, Health):
             yield max(event.sample - 1, 0), event.sample, _health_fields(event)
+        elif isinstance(event, SourceStart):
+            sources[event.id] = (
+                round(event.onset_s * recording.sample_rate_hz),
+                _source_fields(event),
+            )
+        elif isinstance(event, SourceEnd):
+            if event.id in sources:
+                first, fields = sources.pop(event.id)
+                yield first, max(round(event.end_s * recording.sample_rate_hz), first), fields
         elif isinstance(event, Alarm):
             onset_s = event.time_s if event.onset_s is None else event.onset_s
             onset = min(max(round(onset_s * recording.sample_rate_hz), 0), event.sample)
@@ -112,6 +133,7 @@ def _spans(
                 over = event.sample if isinstance(event, Clear) else test_began
                 yield incident[0], over, incident[1]
             incident, test_began = None, event.sample
+    yield from ((first, end, fields) for first, fields in sources.values())
     if incident:
         yield incident[0], test_began if incident[1]["core:label"] == "H1" else end, incident[1]
 
@@ -122,10 +144,19 @@ def _alarm_fields(alarm: Alarm) -> dict[str, Any]:
         fields["bitrush:snr_db"] = alarm.snr_db
     if alarm.antennas is not None:
         fields["bitrush:antennas"] = list(alarm.antennas)
-    bearing = {"azimuth": alarm.angle_deg, "elevation": alarm.elevation_deg}
-    if bearing := {key: angle for key, angle in bearing.items() if angle is not None}:
-        fields["spatial:signal_bearing"] = bearing
-    return fields
+    return fields | _bearing_fields(alarm)
+
+
+def _source_fields(source: SourceStart) -> dict[str, Any]:
+    keys = ("id", "kind", "snr_db", "saturated", "offset_hz", "period_s", "duty")
+    own = {f"bitrush:{key}": value for key, value in source.to_dict().items() if key in keys}
+    return {"core:label": "source", **own, **_bearing_fields(source)}
+
+
+def _bearing_fields(event: Alarm | SourceStart) -> dict[str, Any]:
+    angles = {"azimuth": event.angle_deg, "elevation": event.elevation_deg}
+    bearing = {key: angle for key, angle in angles.items() if angle is not None}
+    return {"spatial:signal_bearing": bearing} if bearing else {}
 
 
 def _health_fields(health: Health) -> dict[str, Any]:

@@ -41,6 +41,14 @@ def blind_scenario(recording: Recording, **fields: Any) -> Scenario:
     return Scenario(mode="blind", follow=True, **known | given)
 
 
+def require_antennas(recording: Recording, scenario: Scenario) -> None:
+    if recording.antennas != scenario.sensors:
+        raise InputError(
+            f"The design is for {scenario.sensors} antennas, "
+            f"and {recording.name} has {recording.antennas}"
+        )
+
+
 def compare_arrays(recording: Recording, scenario: Scenario) -> None:
     """Warn if the recording states another carrier or geometry than bearings are computed for."""
     if scenario.mode == "blind":
@@ -70,14 +78,11 @@ class SnapshotReader:
     """Refuses a recording whose antennas or rate do not fit the scenario."""
 
     def __init__(self, recording: Recording, scenario: Scenario) -> None:
-        if recording.antennas != scenario.sensors:
-            raise InputError(
-                f"The design is for {scenario.sensors} antennas, "
-                f"and {recording.name} has {recording.antennas}"
-            )
+        require_antennas(recording, scenario)
         front_end = replace(recording._front_end, bandwidth_hz=scenario.bandwidth_hz)
         self.recording, self.sampling = recording, front_end.sampling(scenario.sample_rate_hz)
         rate_hz = recording.sample_rate_hz
+        self.carrier_hz = front_end.carrier_in(rate_hz / self.sampling.decimation)
         self.timebase = Timebase(rate_hz, self.sampling.decimation, recording.first_sample)
         compare_arrays(recording, scenario)
         self.stream = Stream(recording)

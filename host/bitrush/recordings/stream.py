@@ -16,7 +16,7 @@ from bitrush.support import show_time
 from bitrush.support.progress import with_progress
 from bitrush_model.bits import Signs
 from bitrush_model.errors import InputError
-from bitrush_model.events import Alarm, Health, Timed
+from bitrush_model.events import Health, Progress, Timed
 from bitrush_model.health.skew import SkewFinder
 
 _ZEROS, _CALIBRATION = "are filled with zeros", "are marked as a calibration signal"
@@ -45,7 +45,9 @@ class Stream:
 
     def __iter__(self) -> Iterator[Signs]:
         recording = self._recording
-        chunks = with_progress(recording._chunks(self._conditioning), "reading", recording.samples)
+        chunks = recording._chunks(self._conditioning)
+        if recording.samples is not None:  # a stalled terminal must not hold up a live pipe
+            chunks = with_progress(chunks, "reading", recording.samples)
         return self._aligned(self._spliced(chunks))
 
     def stored_sample(self, sample: Any) -> Any:
@@ -60,9 +62,16 @@ class Stream:
         if self.cuts and isinstance(event, Timed):
             sample = self.stored_sample(event.sample)
             changes = {"sample": sample, "time_s": sample / rate_hz}
-            if isinstance(event, Alarm) and event.onset_s is not None:
-                changes["onset_s"] = self.stored_sample(event.onset_s * rate_hz) / rate_hz
+            for name in "onset_s", "end_s":
+                if (time_s := getattr(event, name, None)) is not None:
+                    changes[name] = self.stored_sample(time_s * rate_hz) / rate_hz
         return self._recording.renumber(replace(event, **changes) if changes else event)
+
+    def restored(self, progress: Progress) -> Progress:
+        """The same for a sign of life. The latest samples may all have been left out."""
+        sample = progress.sample + self.left_out
+        faults = (*progress.faults, *("gap",) * (self._open is not None))
+        return Progress(sample, sample / self._recording.sample_rate_hz, faults)
 
     def _marked(self) -> deque[tuple[int, int]]:
         """The calibration stretches, unless they are all that was asked for."""

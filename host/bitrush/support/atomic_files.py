@@ -4,7 +4,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bitrush_model.errors import InputError
@@ -24,6 +24,19 @@ def _staging(folder: Path, target: Path) -> Iterator[Path]:
         shutil.rmtree(stage, ignore_errors=True)
 
 
+def _replace(new: Path, old: Path) -> None:
+    """The content reaches the disk before its name does, so a power cut leaves one or the other."""
+    with new.open("ab") as file:
+        os.fsync(file.fileno())
+    new.replace(old)
+    with suppress(OSError):  # not every system can open a folder
+        folder = os.open(old.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
 @contextmanager
 def whole_file(path: PathLike) -> Iterator[Path]:
     """A scratch path with the same name, which replaces `path` if the block succeeds."""
@@ -36,7 +49,7 @@ def whole_file(path: PathLike) -> Iterator[Path]:
     final = target.resolve()
     with _staging(final.parent, target) as stage:
         yield stage / target.name
-        (stage / target.name).replace(final)
+        _replace(stage / target.name, final)
 
 
 @contextmanager
@@ -52,7 +65,7 @@ def whole_folder(path: PathLike) -> Iterator[Path]:
         for file in [file for file in stage.rglob("*") if file.is_file()]:
             destination = final / file.relative_to(stage)
             destination.parent.mkdir(parents=True, exist_ok=True)
-            file.replace(destination)
+            _replace(file, destination)
 
 
 def require_writable(path: PathLike | None) -> None:

@@ -187,9 +187,10 @@ def test_a_blind_alarm_gets_a_bearing_from_known_phases_unless_two_fit(bitrush, 
     path = api.generate(design, "x", [api.Source(-5, 20, start_s=0.005)], duration_s=0.01)
     Path("p.json").write_text(json.dumps(offsets))
     known = {"positions": array.positions, "phases": "p.json", "carrier_hz": 299_792_458}
-    alarm, _ = api.detect(path, api.design(array), **known)
+    alarm, source, _ = api.detect(path, api.design(array), **known)
     if spacing == 0.5:
         assert (alarm.angle_deg, alarm.elevation_deg) == (pytest.approx(20, abs=1.5), None)
+        assert source.angle_deg == pytest.approx(20, abs=1)
     else:
         assert alarm.angle_deg is None and "two directions alike" in alarm.detail
     assert "--positions" in bitrush("detect", path, "--phases=p.json").refusal

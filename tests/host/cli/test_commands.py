@@ -68,11 +68,14 @@ def test_a_scan_reports_each_source_in_every_output(bitrush):
     bitrush("generate", "d.json", "-o", "r", "--source", first, "--source", second)
     outputs = ("--plot", "p.png", "--csv", "e.csv", "--annotations", "marked")
     events = bitrush("detect", "r", "--design", "d.json", "--json", *outputs).events
-    assert [event["event"] for event in events] == ["alarm", "clear", "alarm", "summary"]
+    assert [event["event"] for event in events] == [
+        *("alarm", "source", "source_end", "clear", "alarm", "source", "summary")
+    ]
+    assert [event["kind"] for event in named(events, "source")] == ["noise", "sweep"]
     # Half the spacing of the bank's directions at 40°.
     assert [e["angle_deg"] for e in named(events, "alarm")] == pytest.approx([40, -20], abs=2.3)
     assert Path("p.png").read_bytes().startswith(PNG)
-    assert len(Path("e.csv").read_text().splitlines()) == 4
+    assert len(Path("e.csv").read_text().splitlines()) == 7
     assert "alarm" in Path("marked.sigmf-meta").read_text()
 
 

@@ -44,7 +44,7 @@ def instrument(design):
 @pytest.fixture
 def new_board():
     with ExitStack() as stack:
-        yield lambda parameters: stack.enter_context(closing(SimulatedBoard(parameters)))
+        yield lambda *arguments: stack.enter_context(closing(SimulatedBoard(*arguments)))
 
 
 @pytest.fixture

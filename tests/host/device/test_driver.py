@@ -75,6 +75,16 @@ def test_a_stopped_board_counts_but_does_not_decide(port, device, signs):
     assert verdicts(device) == [Started(101)]
 
 
+def test_a_restart_loses_no_snapshot_wherever_the_samplers_queue_stands(board, device, signs):
+    """Its pointers have 32 states, and the core's clock is only a few times the sample clock."""
+    for length in range(32, 64):
+        device.restart()
+        board.queue_edges()
+        board.queue_samples(signs.cut(0, length))
+        board.play()
+        assert Status.SLIPPED not in device.status()
+
+
 def test_a_second_host_displaces_the_first_with_a_word(port, device):
     Device(port).restart()
     with pytest.raises(InputError, match="taken over"):

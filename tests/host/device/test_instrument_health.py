@@ -17,8 +17,8 @@ BLOCKS_A_SECOND = 2_046_000 / 32
 
 
 @pytest.fixture
-def instrument():
-    return InstrumentHealth(32, Timebase(2.046e6), 0)
+def instrument(design):
+    return InstrumentHealth(32, Timebase(2.046e6), 0, design.bank)
 
 
 def told(instrument, now_s=0, **changes):
@@ -61,9 +61,12 @@ def test_a_sample_clock_at_the_wrong_rate_is_told(instrument):
         assert told(instrument, now_s, blocks=round(sampled_s * BLOCKS_A_SECOND)) == kinds
 
 
-def test_gaps_between_frames_are_told_when_they_begin(instrument):
+def test_gaps_between_frames_are_told_when_they_begin_and_then_in_sum():
+    instrument = InstrumentHealth(32, Timebase(2.046e6), 0, None)
+
     def gaps(end):
         frame = Frames(np.array([end]), np.array([512]), np.zeros((1, 28)), np.zeros((1, 8)))
         return [event.detail.split()[0] for event in instrument.gaps(frame)]
 
     assert [gaps(end) for end in (512, 1024, 2048, 4096, 4608)] == [[], [], ["512"], [], []]
+    assert [event.detail.split()[0] for event in instrument.untold_gaps()] == ["1536"]

@@ -1,7 +1,9 @@
+import errno
 import json
 import os
 import pty
 import select
+import termios
 import threading
 import tty
 from contextlib import closing, contextmanager
@@ -13,7 +15,7 @@ import numpy as np
 import pytest
 
 from bitrush.api.monitor import monitor
-from bitrush.device.port import SerialPort
+from bitrush.device.port import LinkDown, SerialPort
 from bitrush.device.slip import FrameParser, frame
 from bitrush.files.design_file import save_design
 from bitrush.recordings.formats.sigmf_writer import write_sigmf
@@ -34,8 +36,14 @@ def both(bitrush, *options):
     """The simulated board's events, once they are known to be those of `detect`."""
     events = bitrush("monitor", "design.json", "--port", "sim:air.sigmf-meta", "--json", *options)
     detected = bitrush("detect", "air.sigmf-meta", "--design", "design.json", "--json", *options)
-    assert events.events == detected.events
-    return events.events
+    # A board gives sources from its captures, and so at other moments.
+    told, wanted = (
+        [event for event in run.events if not event["event"].startswith("source")]
+        for run in (events, detected)
+    )
+    assert told == wanted
+    assert sorted(names(events.events)) == sorted(names(detected.events))
+    return told
 
 
 def names(events):
@@ -140,8 +148,8 @@ def test_a_serial_port_is_opened_again_after_unplugging(tmp_path, board, design,
     early, expected = modelled(design, signs.cut(0, 30_000)), modelled(design, signs)
 
     def answer(octets):
-        # The antennas begin to deliver with the host's first poll.
-        if len(halves) == 2 and octets[2] == Operation.POLL:
+        # The antennas begin to deliver with the first poll of the host's own session.
+        if len(halves) == 2 and octets[2] == Operation.POLL and octets[3]:
             board.queue_edges()
             board.queue_samples(halves.pop(0))
         board.send(octets)
@@ -179,6 +187,15 @@ def _newer_board(octets):
 def test_something_else_on_the_port_is_named(tmp_path, design, answer, message):
     with cable(tmp_path / "tty", answer) as port, pytest.raises(InputError, match=message):
         next(monitor(design, port))
+
+
+def test_a_device_that_hangs_up_as_it_is_opened_is_only_a_lost_link(monkeypatch):
+    def hang_up(*_, **__):
+        raise termios.error(errno.EIO, "Input/output error")
+
+    monkeypatch.setattr("serial.Serial", hang_up)
+    with pytest.raises(LinkDown, match="Input/output error"):
+        SerialPort("tty")
 
 
 def test_two_programs_cannot_share_a_port(tmp_path, design):

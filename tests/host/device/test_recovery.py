@@ -105,8 +105,9 @@ def test_a_reset_board_is_loaded_again_and_time_goes_on(board, design, signs, mo
     at = next(n for n, event in enumerate(events) if kinds([event]) == ["board_reset"])
     first_sample = events[at].sample
     assert abs(first_sample - port.reset_at) <= design.bank.block
-    # Two samples pass while the sampler leaves its reset.
-    assert events[at + 1 :] == modelled(design, signs.cut(port.reset_at + 2), first_sample)
+    # A few samples pass while the sampler leaves its reset.
+    first = port.reset_at + board.parameters.reset_edges
+    assert events[at + 1 :] == modelled(design, signs.cut(first), first_sample)
     assert len(events[at + 1 :]) > 10
 
 
@@ -158,7 +159,7 @@ def test_the_test_source_is_announced_and_shows_both_decisions(watchful_board, d
     assert [e.hypothesis for e in inside] == [e.sample // 8192 % 2 for e in inside]
     assert {e.hypothesis for e in inside} == {0, 1}
     session.release()
-    assert not session._device.poll().source_on
+    assert not session.device.poll().source_on
 
 
 def test_a_stuck_comparator_shows_in_the_live_counts(board, design):
@@ -219,6 +220,6 @@ def test_a_blind_design_runs_on_a_test_bitstreams_frames_of_any_length(board, de
     source = Source(snr_db=-5, angle_deg=-30, start_s=0.01, stop_s=0.02)
     port = SlowPort("sim", board, simulate(scenario, [source], 80_000, 4))
     with pytest.warns(InputWarning, match="the host alone judges"):
-        alarm, clear = Session(port, make_design(scenario)).events()
+        alarm, _, _, clear = Session(port, make_design(scenario)).events()
     assert (alarm.name, clear.name) == ("alarm", "clear")
     assert 0.01 < alarm.time_s < 0.016 and 0.02 < clear.time_s < 0.03

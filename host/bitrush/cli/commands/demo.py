@@ -4,9 +4,10 @@ import argparse
 import sys
 
 from bitrush.support import require
+from bitrush_model.errors import InputError
 
 SUMMARY = "catch a jammer under a GPS sky, and run the paper's test, in the simulated gateware"
-EXAMPLE = "bitrush demo -o bitrush-demo"
+EXAMPLE = "bitrush demo -o bitrush-demo\nbitrush demo --serve 8080"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -15,9 +16,26 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--simulator", choices=("verilator", "icarus"), default="verilator")
     parser.add_argument("--seed", type=int, default=0, help="default: 0")
+    parser.add_argument(
+        "--serve", metavar="[HOST:]PORT", help="instead, show a station's page for a simulated site"
+    )
+
+
+def _serve(address: str, seed: int) -> None:
+    from bitrush.api.simulated_site import simulated_site
+    from bitrush.cli.terminal import Terminal
+
+    site, terminal = simulated_site(address, seed), Terminal(as_json=False, live=True)
+    with terminal.showing(site.watch):
+        terminal.show(site.events())
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.seed < 0:
+        raise InputError(f"A seed is a whole number from 0, not {args.seed}")
+    if args.serve is not None:
+        _serve(args.serve, args.seed)
+        return 0
     from bitrush.api.demo import demo
     from bitrush.cli.reports.demo import demo_report
 

@@ -29,6 +29,14 @@ def add_front_end_arguments(parser: argparse.ArgumentParser, gateware: bool = Fa
     return group
 
 
+def add_board_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("design", metavar="DESIGN", help="a design file")
+    parser.add_argument(
+        "--port", required=True, help="a serial device, or sim:RECORDING for a simulated board"
+    )
+    add_front_end_arguments(parser).description = "Of the recording on a simulated board."
+
+
 def front_end_of(args: argparse.Namespace) -> dict[str, Any]:
     """Those arguments, under the names that the API has for them."""
     names = ("if_hz", "conjugate", "sample_clock_hz", "real_if")

@@ -21,6 +21,8 @@ _KEYS: dict[str, tuple[str, Callable[[str], object]]] = {
     "offset": ("offset_hz", units.hertz),
     "period": ("period_s", units.seconds),
     "duty": ("duty", units.number),
+    "sweep": ("sweep_hz", units.hertz),
+    "pair": ("pair_s", units.seconds),
     "ramp": ("ramp_db_per_s", units.decibels_a_second),
 }
 
@@ -72,7 +74,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="append",
         help="once for each source: snr (none for noise alone), angle and elevation (by default "
         "the design's), start, stop, waveform (noise, tone, chirp or pulses), a tone's offset, "
-        "the period of a chirp or of pulses, the pulses' duty, and a ramp in dB/s",
+        "the period of a chirp or of pulses, a chirp's sweep if that is not the band, "
+        "the pulses' duty, their spacing if they come in a pair, and a ramp in dB/s",
     )
 
 

@@ -3,6 +3,7 @@
 import tarfile
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ def write_sigmf(
     carrier_hz: float | None = None,
     positions_m: ArrayLike | None = None,
     annotations: Iterable[Mapping[str, Any]] = (),
+    began: datetime | None = None,
 ) -> Path:
     """Write a pair of files, or an archive if the name ends in `.sigmf`. Returns the one to open.
 
@@ -50,6 +52,8 @@ def write_sigmf(
         samples = _write_signs(data, chunks, antennas, real)
         document = describe(antennas, sample_rate_hz, real, carrier_hz, positions_m)
         document["global"][names.SAMPLES_KEY] = samples
+        if began:
+            document["captures"][0]["core:datetime"] = f"{began:%Y-%m-%dT%H:%M:%S.%f}Z"
         if description:
             document["global"]["core:description"] = description
         document["annotations"] = [dict(annotation) for annotation in annotations]

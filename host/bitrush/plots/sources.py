@@ -1,0 +1,85 @@
+"""Who was on the air: a timeline, and each emitter's spectrogram and bearing."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
+
+from bitrush_model.detection.source_context import Heard
+from bitrush_model.events import Event, SourceEnd, SourceStart
+
+if TYPE_CHECKING:
+    from bitrush_model.sources.kinds import Beam
+
+# Emitters that get a lane, and of those the ones that get a spectrogram.
+LANES, PORTRAITS = 12, 4
+# From Okabe and Ito's palette, without the two that mean H0 and H1.
+_COLOURS = ("#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_PERIODS = 4
+
+
+class Portraits(dict[int, Heard]):
+    """The first emitters, each from the first time that its kind was clear."""
+
+    def add(self, heard: Heard) -> None:
+        known = self.get(heard.event.id)
+        if known.event.kind == "unknown" if known else len(self) < PORTRAITS:
+            self[heard.event.id] = heard._replace(capture=None)
+
+
+def draw_timeline(ax: Axes, events: Sequence[Event], end_ms: float) -> None:
+    spans: dict[int, list[list[float]]] = {}
+    for event in events:
+        if isinstance(event, SourceStart) and (event.id in spans or len(spans) < LANES):
+            spans.setdefault(event.id, []).append([1e3 * event.onset_s, end_ms])
+        elif isinstance(event, SourceEnd) and event.id in spans:
+            spans[event.id][-1][1] = 1e3 * event.end_s
+    for lane, (number, own) in enumerate(spans.items()):
+        bars = [(start, stop - start) for start, stop in own]
+        ax.broken_barh(bars, (lane - 0.35, 0.7), color=_colour(number), lw=0.8)
+    ax.set_yticks(range(len(spans)), map(str, spans))
+    ax.set(ylabel="Source", ylim=(len(spans) - 0.4, -0.6))
+
+
+def _colour(number: int) -> str:
+    return _COLOURS[(number - 1) % len(_COLOURS)]
+
+
+def draw_portraits(figure: SubFigure, portraits: Portraits) -> None:
+    axes = figure.subplots(1, max(len(portraits), 2), squeeze=False)[0]
+    for ax in axes[len(portraits) :]:
+        ax.set_axis_off()
+    for ax, (event, _, beam) in zip(axes, portraits.values(), strict=False):
+        angles = [f"{a:.0f}°" for a in (event.angle_deg, event.elevation_deg) if a is not None]
+        bearing = f"at {', '.join(angles)}" if angles else "no bearing"
+        level = f"{'≥ ' * event.saturated}{event.snr_db:.0f} dB"
+        title = f"Source {event.id}: {event.kind}\n{level}, {bearing}"
+        ax.set_title(title, size="medium", color=_colour(event.id), weight="bold")
+        if beam:
+            _draw_spectrogram(ax, beam, event.period_s)
+        else:
+            ax.set_axis_off()
+    axes[0].set_ylabel("From the carrier (MHz)")
+
+
+def _draw_spectrogram(ax: Axes, beam: "Beam", period_s: float | None) -> None:
+    """A few periods of a source that repeats, with windows that resolve a sweep across the band."""
+    period = period_s * beam.rate_hz if period_s else len(beam.samples) / _PERIODS
+    size = int(np.clip(2 ** round(np.log2(2 * period**0.5)), 8, 256))
+    samples = beam.samples[: max(round(_PERIODS * period), 8 * size)]
+    if len(samples) < 2 * size:
+        return
+    samples = samples * np.exp(
+        -2j * np.pi * beam.carrier_hz / beam.rate_hz * np.arange(len(samples))
+    )
+    windows = np.lib.stride_tricks.sliding_window_view(samples, size)[
+        :: max(len(samples) // 400, 1)
+    ]
+    spectra = np.fft.fftshift(np.fft.fft(windows * np.hanning(size), 4 * size), axes=1)
+    levels = 10 * np.log10(abs(spectra.T) ** 2 + 1e-9)
+    half = beam.rate_hz / 2e6
+    extent = (0, 1e3 * len(samples) / beam.rate_hz, -half, half)
+    ax.imshow(levels, "magma", aspect="auto", origin="lower", extent=extent, vmin=levels.max() - 20)
+    ax.set_xlabel("From its onset (ms)")

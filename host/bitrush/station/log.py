@@ -1,0 +1,63 @@
+"""Lines of JSON in a file of bounded size, which outlasts a full disk and logrotate."""
+
+import json
+import os
+from contextlib import suppress
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from bitrush.support import PathLike
+
+# FILE is moved to FILE.1 at this size, and so on up to the last that is kept.
+FILE_BYTES, EARLIER_FILES = 20 << 20, 4
+
+
+class Log:
+    """The file is opened for each write, so it may be moved or deleted at any time."""
+
+    def __init__(self, path: PathLike) -> None:
+        self._path = Path(path).absolute()
+        self._append(b"")
+
+    def write(self, records: list[dict[str, Any]], lost: int) -> None:
+        if lost:
+            records = [dropped(lost, records[0]), *records]
+        with suppress(FileNotFoundError):
+            if self._path.is_file() and self._path.stat().st_size >= FILE_BYTES:
+                self._rotate()
+        self._append("".join(json.dumps(record) + "\n" for record in records).encode())
+
+    def _rotate(self) -> None:
+        path = self._path.resolve()
+        names = [path, *(Path(f"{path}.{n + 1}") for n in range(EARLIER_FILES))]
+        for newer, older in reversed(list(pairwise(names))):
+            with suppress(FileNotFoundError):
+                newer.replace(older)
+
+    def _append(self, text: bytes) -> None:
+        with self._path.open("a+b", buffering=0) as file:
+            size = os.fstat(file.fileno()).st_size
+            if size:
+                # A power cut may have ended the last run in the middle of a line.
+                file.seek(-1, os.SEEK_END)
+                text = text if file.read(1) == b"\n" else b"\n" + text
+            try:
+                while text:
+                    text = text[file.write(text) :]
+            except OSError:
+                with suppress(OSError):
+                    file.truncate(size)
+                raise
+            with suppress(OSError):  # a pipe or a device has no disk to wait for
+                os.fsync(file.fileno())
+
+
+def dropped(count: int, following: dict[str, Any]) -> dict[str, Any]:
+    """The health event that stands in for those that a consumer did not take."""
+    times: dict[str, Any] = {
+        key: following[key] for key in ("sample", "time_s", "utc") if key in following
+    }
+    detail = f"{count} event{'s' * (count != 1)} before this one could not be written in time"
+    fields = {"antenna": None, "kind": "events_dropped", "detail": detail}
+    return {"event": "health", "sample": 0, "time_s": 0.0, **times, **fields}

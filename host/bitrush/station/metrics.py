@@ -1,0 +1,47 @@
+"""The state as Prometheus metrics."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+
+class _Collected:
+    def __init__(self, state: dict[str, Any]) -> None:
+        self._state = state
+
+    def collect(self) -> Iterator[Metric]:
+        state = self._state
+        on = [source for source in state["sources"] if source["on"]]
+        satellites = state["satellites"]
+        spoofed = sum(satellite["spoofed"] for satellite in satellites)
+        for name, meaning, value in (
+            ("alarm", "1 while the band is in use, as last known", state["alarm"]),
+            ("watching", "1 while a source would be noticed", state["watching"]),
+            ("sources", "Emitters that are on", len(on)),
+            ("satellites", "Signals in the last search of the sky", len(satellites) - spoofed),
+            ("spoofed_signals", "Those that came from a spoofer instead", spoofed),
+            ("stream_seconds", "The time of the latest sample", state["time_s"]),
+        ):
+            yield GaugeMetricFamily(f"bitrush_{name}", meaning, float(value))
+        counts = dict(state["counts"])
+        yield CounterMetricFamily("bitrush_incidents", "Alarms so far", counts.pop("incident", 0))
+        healthy = {a["antenna"]: a["fault"] is None for a in state["antennas"]}
+        levels = {source["id"]: source["snr_db"] for source in on}
+        for kind, name, meaning, label, values in (
+            (GaugeMetricFamily, "antenna_healthy", "0 during a fault", "antenna", healthy),
+            (GaugeMetricFamily, "source_snr_db", "The level as it came on", "id", levels),
+            (CounterMetricFamily, "events", "Events so far", "event", counts),
+            (CounterMetricFamily, "dropped", "What it did not take", "consumer", state["dropped"]),
+        ):
+            family = kind(f"bitrush_{name}", meaning, labels=[label])
+            for key, value in values.items():
+                family.add_metric([str(key)], float(value))
+            yield family
+
+
+def metrics_of(state: dict[str, Any]) -> bytes:
+    return generate_latest(_Collected(state))

@@ -1,0 +1,138 @@
+"""MQTT, against a real Mosquitto on loopback."""
+
+import getpass
+import json
+import os
+import shutil
+import socket
+import subprocess
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
+
+import bitrush as api
+from bitrush.station.broker import PASSWORD, Broker
+
+MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
+
+
+@pytest.fixture
+def broker(free_port, until, tmp_path, monkeypatch):
+    """Start a broker with those further settings, and return its process."""
+    if not MOSQUITTO:
+        pytest.skip("there is no mosquitto on PATH")
+    monkeypatch.chdir(tmp_path)
+
+    def answers():
+        with socket.socket() as probe:
+            return not probe.connect_ex(("127.0.0.1", free_port))
+
+    def start(*settings):
+        lines = [f"user {getpass.getuser()}", f"listener {free_port} 127.0.0.1"]
+        Path("broker.conf").write_text("\n".join([*lines, *(settings or ["allow_anonymous true"])]))
+        process = subprocess.Popen([MOSQUITTO, "-c", "broker.conf"], stderr=subprocess.DEVNULL)
+        stack.callback(lambda: (process.kill(), process.wait()))
+        until(answers)
+        return process
+
+    with ExitStack() as stack:
+        yield start
+
+
+@pytest.fixture
+def listen(free_port, until):
+    def start(topic, prepare=lambda client: None, **options):
+        client, heard, subscribed = Client(CallbackAPIVersion.VERSION2, **options), [], []
+        prepare(client)
+        client.on_message = lambda *given: heard.append(json.loads(given[2].payload))
+        client.on_subscribe = lambda *_: subscribed.append(True)
+        client.reconnect_delay_set(1, 1)
+        client.connect("127.0.0.1", free_port)
+        client.subscribe(topic, 1)
+        client.loop_start()
+        stack.callback(lambda: (client.disconnect(), client.loop_stop()))
+        until(lambda: subscribed)
+        return heard
+
+    with ExitStack() as stack:
+        yield start
+
+
+def names(events):
+    return [event["event"] for event in events]
+
+
+def test_events_wait_for_a_broker_that_is_killed_and_a_dead_station_leaves_a_will(
+    broker, listen, station, free_port, until
+):
+    # The listener's subscription outlasts the broker, so that it misses nothing itself.
+    settings = "allow_anonymous true", "persistence true", "persistence_location ./"
+    first = broker(*settings)
+    events = listen("roof/a/events", client_id="listener", clean_session=False)
+    first.terminate()
+    first.wait()
+    second = broker(*settings)
+    live = station("--mqtt", f"mqtt://127.0.0.1:{free_port}/roof/a", "--log=log")
+    states = listen("roof/a/state")
+    live.feed_until("jammed", lambda: states and states[-1]["state"] == "alarm")
+    until(lambda: len(events) == 2)
+
+    second.kill()
+    live.feed_until("quiet", lambda: '"clear"' in Path("log").read_text())
+    until(lambda: "the watch goes on" in live.errors)
+    broker(*settings)
+    live.feed_until("quiet", lambda: "clear" in names(events))
+    assert list(dict.fromkeys(names(events))) == ["alarm", "source", "source_end", "clear"]
+    retained = listen("roof/a/state")
+    live.feed_until("quiet", lambda: retained and retained[-1]["state"] == "clean")
+
+    live.close()
+    until(lambda: retained[-1]["reason"] == "the station has gone")
+    assert until(lambda late=listen("roof/a/state"): late)[0]["state"] == "not watching"  # noqa: B008
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="there is no openssl on PATH")
+@pytest.mark.parametrize(
+    ("password", "trusted", "warning"),
+    [("s3 cr:et", True, ""), ("wrong", True, "refuses"), ("s3 cr:et", False, "not trusted")],
+)
+def test_tls_and_a_password_from_the_environment(
+    broker, listen, bitrush, designs, free_port, until, monkeypatch, password, trusted, warning
+):
+    certify = "openssl req -x509 -newkey rsa:2048 -nodes -keyout key -out cert -subj /CN=test"
+    subprocess.run([*certify.split(), "-addext", "subjectAltName=IP:127.0.0.1"], check=True)
+    subprocess.run(["mosquitto_passwd", "-c", "-b", "users", "roof", "s3 cr:et"], check=True)
+    broker("password_file users", "certfile cert", "keyfile key")
+    events = listen(
+        "bitrush/events", lambda c: (c.tls_set("cert"), c.username_pw_set("roof", "s3 cr:et"))
+    )
+    monkeypatch.setenv(PASSWORD, password)
+    if trusted:
+        monkeypatch.setenv("SSL_CERT_FILE", "cert")
+    api.generate(designs / "scan", "air", [api.Source(0, start_s=0.002)], duration_s=0.01)
+    flags = "--design", designs / "scan", "--json", f"--mqtt=mqtts://roof@127.0.0.1:{free_port}"
+    run = bitrush("detect", "air", *flags)
+    assert names(run.events) == ["alarm", "source", "summary"] and password not in run.err
+    if warning:
+        assert warning in run.err and not events
+    else:
+        assert until(lambda: names(events) == names(run.events)) and run.err == ""
+
+
+@pytest.mark.filterwarnings("ignore:The broker at")
+def test_what_an_absent_broker_cannot_take_is_counted(free_port, monkeypatch):
+    monkeypatch.setattr("bitrush.station.broker.QUEUE", 5)
+    absent = Broker(f"127.0.0.1:{free_port}", dict)
+    for n in range(12):
+        absent.publish({"event": "clear", "sample": n})
+    absent.close()
+    assert absent.dropped == 7
+
+
+@pytest.mark.parametrize("url", ["http://127.0.0.1", "mqtt://", "127.0.0.1:x", "127.0.0.1/a/#"])
+def test_a_bad_url_is_refused(url):
+    with pytest.raises(api.InputError, match=r"(?i)mqtt"):
+        Broker(url, dict)

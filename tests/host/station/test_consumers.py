@@ -1,0 +1,191 @@
+"""The log, the captures and the terminal, none of which may stop the watch."""
+
+import csv
+import errno
+import json
+import signal
+import threading
+import tracemalloc
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bitrush as api
+from bitrush.api.detect import Options, Run
+from bitrush.station import captures, log
+from bitrush.station.outlet import Outlet
+from bitrush.station.state import State
+from bitrush.support.spool import Spool
+from bitrush_model.events import Alarm, Decision, Health, Progress
+
+
+def logged(path="log"):
+    text = Path(path).read_text() if Path(path).exists() else ""
+    return [json.loads(line) for line in text.splitlines(True) if line.endswith("\n")]
+
+
+def names(events):
+    return [event["event"] for event in events]
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_a_stalled_reader_stops_nothing_and_a_signal_leaves_whole_files(station, stop):
+    files = "--log=log", "--csv=e.csv", "--annotations=marks", "--plot=p.png"
+    live = station(*files, "--serve=0", mode="test")
+    # Their lines are several times what the unread pipe holds.
+    live.feed_until("jammed", lambda: live.state["counts"].get("decision", 0) > 5000)
+    live.process.send_signal(stop)
+    assert live.process.wait() == 130
+    assert names(logged())[-1] == "summary"
+    with Path("e.csv").open() as table:
+        assert sum(row["hypothesis"] == "1" for row in csv.DictReader(table)) > 4000
+    assert json.loads(Path("marks.sigmf-meta").read_text())["annotations"]
+    assert Path("p.png").stat().st_size and not list(Path().glob(".*"))
+
+
+def test_events_that_are_kept_for_files_take_no_memory():
+    peaks = []
+    for count in 10_000, 100_000:
+        tracemalloc.start()
+        with closing(Spool()) as kept:
+            for n in range(count):
+                kept.append(Decision(n, 0.0, 0, 1))
+            assert sum(event.sample for event in kept) == count * (count - 1) // 2
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 2 * peaks[0]
+
+
+def test_a_full_queue_drops_its_oldest_and_says_how_many(until):
+    written, busy, free = [], threading.Event(), threading.Event()
+    outlet = Outlet(lambda *batch: (busy.set(), free.wait(), written.append(batch)), 3)
+    outlet.put(0)
+    busy.wait()
+    for n in range(1, 10):
+        outlet.put(n)
+    free.set()
+    outlet.close(None)
+    assert written == [([0], 0), ([7, 8, 9], 6)]
+
+
+def test_the_log_rotates_by_itself_and_after_logrotate(tmp_path, monkeypatch):
+    monkeypatch.setattr(log, "FILE_BYTES", 100)
+    own = log.Log(tmp_path / "log")
+    for n in range(100):
+        own.write([{"n": n}], 0)
+    kept = [
+        line["n"] for end in (".4", ".3", ".2", ".1", "") for line in logged(f"{own._path}{end}")
+    ]
+    assert kept == list(range(100 - len(kept), 100)) and len(list(tmp_path.iterdir())) == 5
+    (tmp_path / "log").rename(tmp_path / "moved")
+    own.write([{"n": 100}], 0)
+    assert logged(tmp_path / "log") == [{"n": 100}]
+
+
+@pytest.fixture
+def bursts(bitrush, designs):
+    """Three incidents, in a recording that says when it was made."""
+    sources = [api.Source(0, 20, start_s=n / 50, stop_s=n / 50 + 0.008) for n in (1, 2, 3)]
+    path = api.generate(designs / "scan", "air", sources, duration_s=0.08)
+    meta = json.loads(path.read_text())
+    meta["captures"][0]["core:datetime"] = "2026-03-04T05:06:07Z"
+    path.write_text(json.dumps(meta))
+    return path, designs / "scan"
+
+
+def test_a_full_disk_loses_events_which_the_log_then_counts(bursts, monkeypatch, until):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    run = Run(
+        api.open_recording(bursts[0]), api.load_design(bursts[1]), Options(consumers={"log": "log"})
+    )
+    with pytest.warns(api.InputWarning, match="No space left"), run.watch.opened():
+        events = run.events()
+        with monkeypatch.context() as patch:
+            patch.setattr(log.Log, "_append", full)
+            lost = [next(events) for _ in range(4)]
+            until(lambda: run.watch.station.outlets["log"].dropped == len(lost))
+        rest = list(events)
+    first, *others = logged()
+    assert (first["kind"], first["detail"][:8]) == ("events_dropped", "4 events")
+    assert names(others) == [event.name for event in rest] and len(rest) == 9
+
+
+def test_the_log_has_each_events_own_time(bursts):
+    list(api.detect(*bursts, log="log"))
+    for event in logged()[:-1]:
+        since = datetime.fromisoformat(event["utc"]) - datetime(2026, 3, 4, 5, 6, 7, tzinfo=UTC)
+        assert abs(since - timedelta(seconds=event["time_s"])) <= timedelta(milliseconds=1)
+
+
+def test_a_quiet_station_has_a_heartbeat(bursts, monkeypatch, until):
+    monkeypatch.setattr("bitrush.station.station.HEARTBEAT_S", 0)
+    with closing(api.detect(*bursts, log="log")) as events:
+        next(events)
+        beat = until(lambda: [event for event in logged() if event["event"] == "heartbeat"])[-1]
+    assert beat["alarm"] and beat["dropped"] == {"log": 0}
+
+
+def test_a_flood_of_decisions_is_thinned_and_counted(bitrush, designs, monkeypatch):
+    monkeypatch.setattr("bitrush.station.station._BURST", 100)
+    sources = [api.Source(10, stop_s=0.05)]
+    path = api.generate(designs / "test", "air", sources, duration_s=0.1)
+    *decisions, _ = api.detect(path, designs / "test", log="log")
+    *kept, beat, _ = logged()
+    assert len(kept) < 200 and len(kept) + beat["decisions_omitted"] == len(decisions)
+    assert (kept[0]["hypothesis"], kept[-1]["hypothesis"]) == (1, 0)
+
+
+@pytest.mark.parametrize("board", [False, True])
+def test_each_incidents_signs_are_kept_within_the_budget(bursts, monkeypatch, board):
+    def run(folder):
+        if board:
+            list(api.monitor(bursts[1], f"sim:{bursts[0]}", captures=folder))
+        else:
+            list(api.detect(*bursts, captures=folder))
+        return sorted(Path(folder).glob("incident-*.sigmf-meta"))
+
+    kept, whole = run("all"), Path("air.sigmf-data").read_bytes()
+    assert [path.name[:26] for path in kept] == ["incident-20260304T050607.0"] * 3
+    for n, path in enumerate(kept, 1):
+        data = path.with_suffix(".sigmf-data").read_bytes()
+        start = whole.index(data) / 8 / 2.046e6
+        assert start < n / 50 < start + len(data) / 8 / 2.046e6 - 0.003
+        assert "alarm" in [event.name for event in api.detect(path, bursts[1])]
+
+    budget = 2.5 * np.mean([path.stat().st_size for path in Path("all").glob("*-data")])
+    monkeypatch.setattr(captures, "BUDGET_BYTES", budget)
+    Path("few").mkdir()
+    Path("few/incident-mine.sigmf-data").write_text("not the station's")
+    assert [path.name for path in run("few")] == [path.name for path in kept[1:]]
+    assert sum(path.stat().st_size for path in Path("few").iterdir()) < budget
+    assert Path("few/incident-mine.sigmf-data").exists()
+
+
+def test_files_reach_the_disk_before_they_get_their_name(bitrush, monkeypatch):
+    named = []
+    monkeypatch.setattr("os.fsync", lambda _: named.append(Path("d.json").exists()))
+    assert bitrush("design", "--sensors=2", "-o", "d.json").status == 0
+    assert named[:1] == [False]
+
+
+@pytest.mark.parametrize(
+    "fault", ["link_lost", "learning", "clock_stalled", "test_source", "overrun", "gap"]
+)
+def test_the_state_is_never_clean_while_nothing_is_watched(fault):
+    state = State("site", range(3))
+    assert state.brief()["state"] == "not watching"
+    state.progress(Progress(1, 0.1))
+    assert state.brief()["state"] == "clean"
+    state.progress(Progress(2, 0.2, (fault,)))
+    assert state.brief()["state"] == "not watching" and state.brief()["reason"]
+    state.progress(Progress(3, 0.3))
+    for event in Health(4, 0.4, 0, "dead"), Health(4, 0.4, 2, "stuck"):
+        state.tell(event, event.to_dict())
+    assert state.brief()["state"] == "not watching"
+    state.tell(alarm := Alarm(5, 0.5, 0.0), alarm.to_dict())
+    assert state.brief()["state"] == "alarm"
