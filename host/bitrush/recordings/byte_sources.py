@@ -12,6 +12,7 @@ from typing import Any
 from bitrush_model.errors import InputError
 
 STANDARD_INPUT = "-"
+_SIGNAL_S = 0.2
 
 
 @dataclass(frozen=True)
@@ -108,15 +109,18 @@ class _Pipe:
         """Whatever has arrived, so that a live source is never kept waiting for a full buffer."""
         filled = min(len(self._ahead), len(view))
         view[:filled], self._ahead = self._ahead[:filled], self._ahead[filled:]
-        while filled < len(view) and (not filled or self._ready()):
+        # A signal that comes just before a read does not interrupt it, so no read may block.
+        while not filled and self._ready(_SIGNAL_S) is False:
+            pass
+        while filled < len(view) and (not filled or self._ready(0)):
             if not (got := self._stream.readinto(view[filled:])):
                 break
             filled += got
         self._position += filled
         return filled
 
-    def _ready(self) -> bool:
+    def _ready(self, patience_s: float) -> bool | None:
         try:
-            return bool(select.select([self._stream], [], [], 0)[0])
+            return bool(select.select([self._stream], [], [], patience_s)[0])
         except OSError:  # Windows selects only on sockets
-            return False
+            return None

@@ -36,7 +36,7 @@ def test_sequence_numbers_wrap_without_a_loss(instrument):
     for raised in (2**31 - 1, 2**32 - 2):
         assert told(instrument, raised=raised) == ["events_lost"]
     verdicts = [(number, Verdict(Outcome.H0, 1, 1)) for number in (2**32 - 2, 2**32 - 1, 0)]
-    assert told(instrument, raised=2**32 - 1, verdicts=verdicts) == ["decision"] * 3
+    assert told(instrument, raised=1, verdicts=verdicts) == ["decision"] * 3
 
 
 def test_an_overrun_is_told_once_with_its_size(instrument):

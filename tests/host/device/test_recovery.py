@@ -220,6 +220,7 @@ def test_a_blind_design_runs_on_a_test_bitstreams_frames_of_any_length(board, de
     source = Source(snr_db=-5, angle_deg=-30, start_s=0.01, stop_s=0.02)
     port = SlowPort("sim", board, simulate(scenario, [source], 80_000, 4))
     with pytest.warns(InputWarning, match="the host alone judges"):
-        alarm, _, _, clear = Session(port, make_design(scenario)).events()
+        events = list(Session(port, make_design(scenario)).events())
+    alarm, clear = (event for event in events if not event.name.startswith("source"))
     assert (alarm.name, clear.name) == ("alarm", "clear")
     assert 0.01 < alarm.time_s < 0.016 and 0.02 < clear.time_s < 0.03

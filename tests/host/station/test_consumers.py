@@ -38,7 +38,7 @@ def test_a_stalled_reader_stops_nothing_and_a_signal_leaves_whole_files(station,
     # Their lines are several times what the unread pipe holds.
     live.feed_until("jammed", lambda: live.state["counts"].get("decision", 0) > 5000)
     live.process.send_signal(stop)
-    assert live.process.wait() == 130
+    assert live.process.wait(90) == 130
     assert names(logged())[-1] == "summary"
     with Path("e.csv").open() as table:
         assert sum(row["hypothesis"] == "1" for row in csv.DictReader(table)) > 4000
