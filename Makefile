@@ -3,7 +3,7 @@ BIN := .venv/bin
 
 .PHONY: demo test lint
 
-demo: .venv/with-sim
+demo: .venv/with-demo
 	$(BIN)/bitrush demo
 
 # Yosys compiles itself on its first call and caches the result without a lock, so that call
