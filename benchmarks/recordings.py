@@ -16,6 +16,7 @@ import tempfile
 import time
 import timeit
 from collections import Counter
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
@@ -26,14 +27,12 @@ SNAPSHOT_BYTES = {"ci8": 2 * ANTENNAS, "cf32_le": 8 * ANTENNAS}
 MODES = {
     "test": ["--design", "test.json"],
     "scan": ["--design", "scan.json"],
-    "blind": ["--design", "blind.json"],
-    "blind, no design": [],
+    "no design": [],
 }
 
 
 class Run(NamedTuple):
     wall_s: float
-    cpu_s: float
     memory_mb: float
     events: Counter[str]
 
@@ -43,7 +42,9 @@ def bitrush(folder: Path, *words: str) -> Run:
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
         began = time.perf_counter()
         command = [sys.executable, "-m", "bitrush", *words]
-        process = subprocess.Popen(command, cwd=folder, stdout=out, stderr=err)
+        # An installed package has its bytecode.
+        variables = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+        process = subprocess.Popen(command, cwd=folder, stdout=out, stderr=err, env=variables)
         _, status, usage = os.wait4(process.pid, 0)
         wall_s, process.returncode = time.perf_counter() - began, status
         out.seek(0), err.seek(0)
@@ -51,7 +52,7 @@ def bitrush(folder: Path, *words: str) -> Run:
             sys.exit(err.read())
         events = Counter(json.loads(line)["event"] for line in out if "--json" in words)
     memory_mb = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
-    return Run(wall_s, usage.ru_utime + usage.ru_stime, memory_mb, events)
+    return Run(wall_s, memory_mb, events)
 
 
 def simulate_signs(folder: Path) -> None:
@@ -96,26 +97,24 @@ def detect_table(folder: Path) -> None:
     apart(simulate_signs, folder)
     for mode in ("test", "scan"):
         bitrush(folder, "design", "--mode", mode, "-o", f"{mode}.json")
-    bitrush(folder, "learn", "signs", "--duration", "400ms", "-o", "blind.json")
-    speeds = "Times real time, 2 GB | Without start-up | By CPU time"
-    print(f"| Type | Mode | {speeds} | Memory, 0.2 GB | 2 GB | Events |\n" + "| --- " * 8 + "|")
+    heading = "Seconds | Times `cat` | Times real time | First 50 ms, s | MB, 0.2 GB | MB, 2 GB"
+    print(f"| Type | Mode | {heading} | Alarms |\n" + "| --- " * 9 + "|")
     for datatype, size in SNAPSHOT_BYTES.items():
         apart(write_recordings, folder, datatype)
         short_s = SHORT_BYTES / size / RATE_HZ
         for mode, flags in MODES.items():
-            # The better of two runs, since the very first also compiles and caches the loops.
-            short, long = (
-                min(bitrush(folder, "detect", name, "--json", *flags) for _ in range(2))
-                for name in ("short", "long")
+            # The best of three runs, since the very first also compiles and caches the loops.
+            brief, short, long = (
+                min(bitrush(folder, "detect", *words, "--json", *flags) for _ in range(3))
+                for words in (["short", "--duration=50ms"], ["short"], ["long"])
             )
-            whole = GROWTH * short_s / long.wall_s
-            steady = (GROWTH - 1) * short_s / (long.wall_s - short.wall_s)
-            del long.events["summary"]
-            events = ", ".join(f"{count} {name}" for name, count in long.events.items())
+            cat = ["cat", folder / "long.sigmf-data"]
+            read = partial(subprocess.run, cat, stdout=subprocess.DEVNULL, check=True)
+            cat_s = min(timeit.repeat(read, number=1, repeat=3))
             print(
-                f"| `{datatype}` | {mode} | {whole:.1f}× | {steady:.1f}× | "
-                f"{GROWTH * short_s / long.cpu_s:.1f}× | "
-                f"{short.memory_mb:.0f} MB | {long.memory_mb:.0f} MB | {events} |",
+                f"| `{datatype}` | {mode} | {long.wall_s:.2f} | {long.wall_s / cat_s:.1f} | "
+                f"{GROWTH * short_s / long.wall_s:.1f} | {brief.wall_s:.2f} | "
+                f"{short.memory_mb:.0f} | {long.memory_mb:.0f} | {long.events['alarm']} |",
                 flush=True,
             )
 

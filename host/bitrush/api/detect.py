@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
+from bitrush.api.own_design import own_design
 from bitrush.api.siting import Siting
 from bitrush.api.watch import Watch
 from bitrush.files.design_file import as_design
@@ -123,9 +124,6 @@ class Run:
     def _events(self, trace: Trace | None) -> Iterator[Event]:
         reader, options = self._reader, self._options
         if self.design is None:
-            # Only this needs SciPy, which takes long to load.
-            from bitrush.api.own_design import own_design
-
             self.design = own_design(reader, self._scenario)
         design = self.design
         with ExitStack() as stack:
@@ -148,6 +146,7 @@ class Run:
                 notes=reader.stream.notes,
                 context=self.watch.context,
                 on_progress=lambda now: self.watch.progress(reader.stream.restored(now)),
+                ahead=reader.recording.samples is not None,
             )
             yield from map(reader.stream.restore, events)
         learning_s = design.learning_s

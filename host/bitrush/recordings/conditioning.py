@@ -8,10 +8,10 @@ import math
 from collections import deque
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from bitrush.recordings.stored import warn
+from bitrush_model.compiled import compiled
 
 # Samples to learn from. A pipe gives fewer, so that its first events do not wait long.
 HEAD, LIVE_HEAD = 1 << 16, 1 << 14
@@ -45,7 +45,7 @@ class Conditioning:
         return self._parts.setdefault(part, Conditioner(self, seed=len(self._parts)))
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _is_filled(rows: NDArray, row: int, fills: NDArray) -> bool:
     first = rows[row, 0]
     if not fills[first]:
@@ -56,7 +56,7 @@ def _is_filled(rows: NDArray, row: int, fills: NDArray) -> bool:
     return True
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _filled_runs(rows: NDArray, fills: NDArray, least: int, continuing: bool) -> tuple[list, int]:
     """The runs of `least` filled rows or more, and where a shorter one at the end begins."""
     runs, at = [(0, 0)][:0], 0 if continuing else least - 1

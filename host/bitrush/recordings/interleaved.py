@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bitrush.recordings.byte_sources import ByteSource
+from bitrush.recordings.comparing import at_least
 from bitrush.recordings.conditioning import Conditioner
-from bitrush.recordings.packing import from_rows
 from bitrush.recordings.stored import Read, warn
 from bitrush_model.bits import WORD, Signs
 from bitrush_model.errors import InputError
 
 # Bytes read at a time: few enough to be still in the cache when their signs are taken.
-_PIECE_BYTES = 1 << 19
+_PIECE_BYTES = 1 << 20
 # Room for filled samples at the end of a piece, which wait until their run is known to be a loss.
 _HELD_BACK = 4096
 _DATATYPE = re.compile(r"([cr])(f32|f64|[iu](?:8|16|32))(_le|_be)?")
@@ -79,12 +79,13 @@ class Numbers:
             for sample, column in np.argwhere(np.isnan(values[:, columns]))[:1]:
                 raise NotANumber(int(sample), columns[column] // (1 if self.real else 2))
         if self.dtype.kind == "b":
-            positive = values.view(np.uint8) != 0
-        else:
-            positive = values >= (self.zero if thresholds is None else thresholds)
+            return Signs(at_least(values.view(np.uint8), 1).words[columns], len(values))
+        words = at_least(values, self.zero if thresholds is None else thresholds).words
         if self.negated_q:
-            positive[:, 1::2] = values[:, 1::2] <= 0 if thresholds is None else ~positive[:, 1::2]
-        return Signs(from_rows(positive).words[columns], len(values))
+            # As stored, a zero stays positive.
+            above = words if thresholds is not None else at_least(values, 1).words
+            words[1::2] = above[1::2] ^ Signs.pack(np.ones((1, len(values)), np.bool_)).words
+        return Signs(words[columns], len(values))
 
 
 @dataclass(frozen=True)

@@ -5,16 +5,16 @@ from functools import reduce
 from operator import add
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from bitrush_model.bits import WORD, Signs
+from bitrush_model.compiled import compiled
 
 # Blocks of 64 samples that are transposed together, one in each SIMD lane.
 _TILE = 64
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _transpose(bits: NDArray, width: int, out: NDArray) -> None:
     """Transpose 64 × 64 squares of bits by swapping their quarters, then eighths, and so on."""
     tile = np.zeros((WORD, _TILE), np.uint64)
@@ -55,18 +55,7 @@ def from_bit_rows(octets: NDArray[np.uint8], width: int, length: int) -> Signs:
     return Signs(words, length)
 
 
-def from_rows(positive: NDArray[np.bool_]) -> Signs:
-    """The columns of a samples × comparators array."""
-    length, width = positive.shape
-    if width == 1:
-        return Signs.pack(positive.reshape(1, length))
-    if width == 2:  # a 64 × 64 square would be nearly empty
-        pairs = positive.reshape(-1).view("<u2")
-        return Signs.pack(np.stack([pairs.astype(np.uint8), pairs > 0xFF], dtype=np.uint8))
-    return from_bit_rows(np.packbits(positive, bitorder="little"), width, length)
-
-
-@njit(cache=True, nogil=True)
+@compiled()
 def _reverse_each_byte(words: NDArray) -> None:
     for k in range(len(words)):
         word = words[k]

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from bitrush.recordings.conditioning import Conditioning
 from bitrush.recordings.packing import gathered
-from bitrush.recordings.read_ahead import read_ahead
 from bitrush.recordings.stored import Channel, Gap, Stored, warn
 from bitrush.support import show_time
 from bitrush_model.bank import MAX_ANTENNAS
 from bitrush_model.bits import RATE_TOLERANCE, FrontEnd, Signs
+from bitrush_model.bits.read_ahead import read_ahead
 from bitrush_model.errors import InputError
 from bitrush_model.events import Alarm, Event, Health
 

@@ -69,8 +69,10 @@ class Stream:
 
     def restored(self, progress: Progress) -> Progress:
         """The same for a sign of life. The latest samples may all have been left out."""
-        sample = progress.sample + self.left_out
-        faults = (*progress.faults, *("gap",) * (self._open is not None))
+        sample, within = progress.sample + self.left_out, self._open is not None
+        if self._recording.samples is not None:  # a file is read ahead
+            sample, within = self.stored_sample(progress.sample), False
+        faults = (*progress.faults, *("gap",) * within)
         return Progress(sample, sample / self._recording.sample_rate_hz, faults)
 
     def _marked(self) -> deque[tuple[int, int]]:
@@ -110,8 +112,8 @@ class Stream:
         if self._open and self._open[1:] != (low, cause):
             self._close_gap()
         if self._corrects and not self._open:
+            self._skipped.append(self.left_out)  # first, since another thread may be looking
             self.cuts.append(low - self.left_out)
-            self._skipped.append(self.left_out)
         start = self._open[0] if self._open else low
         self._open = start, high, cause
         if self._corrects:

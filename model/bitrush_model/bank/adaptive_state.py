@@ -1,7 +1,6 @@
 """An adaptive bank, block by block: steering, background, decision and supervision in order."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from bitrush_model.bank import steering, supervision
@@ -9,9 +8,10 @@ from bitrush_model.bank.adaptation import FRACTION_BITS, TABLES, power_shift
 from bitrush_model.bank.bank import Bank, Outcome
 from bitrush_model.bank.decision import ALARMED, QUIET, decide
 from bitrush_model.bank.supervision import Stage
+from bitrush_model.compiled import compiled
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _run(
     sums: NDArray, sizes: tuple, tables: tuple, memories: tuple, judged: tuple, rows: NDArray
 ) -> None:
@@ -56,7 +56,7 @@ def _run(
             verdict = verdicts[progress["verdicts"] - 1]
             raised = verdict[4]
             verdict[5] = excesses[raised]
-        supervision.close_block(state, measured, alarm, raised, active, row.max())
+        supervision.close_block(state, measured, alarm, raised, active, max(row))
 
 
 class Adaptive:

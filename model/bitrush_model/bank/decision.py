@@ -1,10 +1,10 @@
 """`Bank`'s decision rule for one block, as a compiled loop."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from bitrush_model.bank.bank import LENGTH_BITS, Outcome
+from bitrush_model.compiled import compiled
 
 QUIET, CROSSED, ALARMED = range(3)
 PROGRESS = np.dtype([(name, np.int64) for name in ("blocks", "phase", "verdicts")])
@@ -12,7 +12,7 @@ DIRECTION = np.dtype([(name, np.int64) for name in ("statistic", "length", "acti
 _LONGEST = 2**LENGTH_BITS - 1
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def decide(
     row: NDArray,
     limits: tuple[int, int, int, int],
@@ -29,7 +29,9 @@ def decide(
     progress["blocks"] += 1
     phase, peak = progress["phase"], 0
     if phase == CROSSED:
-        peak = int(np.argmax(directions["statistic"] + row))
+        totals = directions["statistic"] + row
+        for d in range(len(row)):
+            peak = d if totals[d] > totals[peak] else peak
     step, length = row[peak], min(directions[peak]["length"] + 1, _LONGEST)
     any_active = 0
     for d in range(len(row)):
@@ -72,7 +74,7 @@ def decide(
     return outcome, any_active > 0
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def decide_all(
     steps: NDArray, limits: tuple, directions: NDArray, progress: NDArray, verdicts: NDArray
 ) -> None:

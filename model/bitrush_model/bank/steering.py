@@ -16,10 +16,10 @@ each antenna. Each block does three things, in this order:
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from bitrush_model.bank.adaptation import COHERENCE_BITS, FRACTION_BITS, PHASES, PHASOR
+from bitrush_model.compiled import compiled
 
 STANDING_PERIOD = 16
 QUARTER = PHASES // 4
@@ -47,7 +47,7 @@ def square_terms(antennas: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     return np.array(terms), np.array(starts)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def nearest_phase(real: int, imaginary: int) -> int:
     """The step nearest to a number's angle. 1/5 and 2/3 stand for tan 11.25° and tan 33.75°."""
     # The one's complement is near enough for a size, and takes no adder.
@@ -58,7 +58,7 @@ def nearest_phase(real: int, imaginary: int) -> int:
     return (-step if imaginary < 0 else step) % PHASES
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def score(
     sums: NDArray, block: int, means: NDArray, phases: NDArray, rates: tuple[int, int]
 ) -> tuple[int, int]:
@@ -83,7 +83,7 @@ def score(
     return excess, power
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def steer(means: NDArray, phases: NDArray) -> int:
     """Turn each phase towards the strongest source in `means`. Returns twice that one's power."""
     antennas, power = len(phases), 0

@@ -15,7 +15,6 @@ after a long alarm it no longer fits. The stages below tell that from a source t
 from enum import IntEnum
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from bitrush_model.bank.adaptation import (
@@ -28,6 +27,7 @@ from bitrush_model.bank.adaptation import (
     SCALARS,
     Adaptation,
 )
+from bitrush_model.compiled import compiled
 
 
 class Stage(IntEnum):
@@ -86,7 +86,7 @@ def first_state(adaptation: Adaptation) -> NDArray[np.void]:
     return state
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def gear_of(count: int) -> int:
     gear = 0
     while count >> gear > 1:
@@ -94,13 +94,13 @@ def gear_of(count: int) -> int:
     return gear
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def moved(mean: int, value: int, gear: int) -> int:
     """A running mean after one more value. Its whole part ends between the two."""
     return mean + ((value - (mean >> FRACTION_BITS)) << (FRACTION_BITS - gear))
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def is_measuring(state: np.void, quiet: bool) -> bool:
     """Whether the next block goes into the variance.
 
@@ -111,26 +111,26 @@ def is_measuring(state: np.void, quiet: bool) -> bool:
     return state["memory"] > 0 and (watching or state["stage"] == Stage.RELEARNING.value)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def is_following(state: np.void, measuring: bool) -> bool:
     """Whether the next block goes into the background as well."""
     return measuring and (state["stage"] == Stage.RELEARNING.value or not state["rising"])
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def is_holding(state: np.void) -> bool:
     """Whether an alarm must outlast the next block."""
     return state["holding"] > 0 or state["stage"] in (Stage.LOCKED.value, Stage.RELEARNING.value)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def check_standing(state: np.void, standing: int, limit: int) -> None:
     if state["stage"] == Stage.RELEARNING.value:
         standing += standing >> HYSTERESIS_SHIFT
     state["too_strong"] |= standing > limit
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def weigh(
     state: np.void, direction: int, powers: tuple[int, int, int], offset: int, gains: NDArray
 ) -> tuple[int, int]:
@@ -149,7 +149,7 @@ def weigh(
     return 2 * ((excess - offset) * gain >> GAIN_BITS), excess
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _measure_variance(state: np.void) -> None:
     """From the difference between two blocks, which a source that stays on does not touch."""
     difference = abs(state["probed"] - state["probed_before"])
@@ -162,7 +162,7 @@ def _measure_variance(state: np.void) -> None:
     state["threshold"] = min(state["threshold_factor"] * variance >> 8, MAX_THRESHOLD)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _has_gone(state: np.void) -> bool:
     """Follow the excess in the alarm's direction, and say whether it has dropped or faded."""
     gear = gear_of(state["age"])
@@ -172,7 +172,7 @@ def _has_gone(state: np.void) -> bool:
     return fast < state["drop"] or slow - (slow >> RIPPLE_SHIFT) - fast > state["drop"]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def close_block(
     state: np.void, measured: bool, alarm: bool, raised: int, active: bool, greatest: int
 ) -> None:

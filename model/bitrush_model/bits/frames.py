@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from bitrush_model.bits.popcount import disagreements, pair_terms
 from bitrush_model.bits.signs import Signs, regroup
+from bitrush_model.compiled import compiled
 
 # Snapshots in the frames that the host makes: 0.25 ms at the paper's rate.
 FRAME = 512
@@ -16,7 +16,7 @@ FRAME = 512
 _BATCH = 1 << 17
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _coherence(
     lengths: NDArray, agreements: NDArray, positives: NDArray, bias: NDArray, out: NDArray
 ) -> None:

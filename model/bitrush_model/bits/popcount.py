@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from bitrush_model.bits.signs import WORD, Signs
+from bitrush_model.compiled import compiled
 
 # Samples that are compared at once: the widest vector that processors have.
 _TILE = 512
@@ -76,7 +77,7 @@ def _sum_group(_typing: Any, rows: Any, terms: Any, span: Any, out: Any, at: Any
     return types.void(rows, terms, span, out, at, cut), emit
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _count(
     words: NDArray, terms: NDArray, starts: NDArray | None, out: NDArray, cut: tuple
 ) -> None:

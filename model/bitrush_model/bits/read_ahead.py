@@ -1,20 +1,26 @@
-"""Read the next chunk on another core while the caller works on this one."""
+"""Make the next few chunks on another core while the caller works on this one."""
 
+from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 import numpy as np
 
-from bitrush_model.bits import Signs
+T = TypeVar("T")
+_AHEAD = 6
 
 
-def read_ahead(chunks: Iterator[Signs]) -> Iterator[Signs]:
+def read_ahead(chunks: Iterator[T]) -> Iterator[T]:
     """The same chunks and errors. Not for a pipe, whose read might hold up the exit for ever."""
     # Once glibc has freed a block this large, it stops handing the arrays made for each chunk back
     # to the kernel (mallopt(3), M_MMAP_THRESHOLD), which spares a page fault for every 4 KiB.
     np.empty(24 << 20, np.uint8)
-    with ThreadPoolExecutor(1) as reader:
-        coming = reader.submit(next, chunks, None)
-        while (signs := coming.result()) is not None:
-            coming = reader.submit(next, chunks, None)
-            yield signs
+    reader = ThreadPoolExecutor(1)
+    try:
+        coming = deque(reader.submit(next, chunks, None) for _ in range(_AHEAD))
+        while (chunk := coming.popleft().result()) is not None:
+            coming.append(reader.submit(next, chunks, None))
+            yield chunk
+    finally:
+        reader.shutdown(cancel_futures=True)

@@ -20,6 +20,7 @@ from bitrush_model.detection.source_context import SourceContext
 from bitrush_model.events import Alarm, Clear, Health, Timebase, Timed
 from bitrush_model.health.monitor import HealthMonitor
 from bitrush_model.scenario.standing_limit import standing_level
+from bitrush_model.second_stage.monitor import SecondStage
 from bitrush_model.sources.tracks import Site
 
 # After an incident this long the sky has moved, so the second stage learns it again once the
@@ -119,9 +120,6 @@ class TwoStageInterpreter(Interpreter):
     """
 
     def __init__(self, design: Design, timebase: Timebase, context: SourceContext) -> None:
-        # Only this needs SciPy, which takes long to load.
-        from bitrush_model.second_stage.monitor import SecondStage
-
         super().__init__(design, timebase, context)
         self._monitor: SecondStage = SecondStage(
             design.scenario, design.background, timebase, context.bearing

@@ -2,9 +2,9 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -12,8 +12,9 @@ from threadpoolctl import ThreadpoolController
 from bitrush_model.bank import Verdict
 from bitrush_model.bank.detector import Detector
 from bitrush_model.bank.trace import Trace
-from bitrush_model.bits import FRAME, Regrouper, Sampling, Signs
+from bitrush_model.bits import FRAME, Frames, Regrouper, Sampling, Signs
 from bitrush_model.bits.frames import frames_in
+from bitrush_model.bits.read_ahead import read_ahead
 from bitrush_model.bits.recent import Capture
 from bitrush_model.design import Design
 from bitrush_model.detection.interpreter import Interpreter, interpreter_for
@@ -36,31 +37,45 @@ class Engine(Protocol):
     def finish(self) -> list[Verdict]: ...
 
 
-def _counted(
-    chunks: Iterable[Signs], sampling: Sampling, interpreter: Interpreter | None, mask: bool
-) -> Iterator[tuple[Signs, Signs]]:
-    """Samples and their snapshots, each after the interpreter has had their whole frames.
+class _Chunk(NamedTuple):
+    samples: Signs
+    snapshots: Signs
+    frames: list[Frames]  # those that it completes
+    verdicts: Sequence[Verdict] = ()
+    blocks: int = 0  # decided so far
+    learning: bool = False
 
-    With `mask`, both are snapshots in which faulty antennas are replaced by noise. The last,
-    partial frame is masked as the one before it was.
-    """
-    periods, frames = Regrouper(sampling.decimation), Regrouper(FRAME)
-    done, out = 0, np.zeros((1, 1), np.bool_)
+
+def _counted(chunks: Iterable[Signs], sampling: Sampling, framed: bool) -> Iterator[_Chunk]:
+    periods, frames, done = Regrouper(sampling.decimation), Regrouper(FRAME), 0
     for samples in chunks:
         snapshots = sampling.of(periods.feed(samples))
-        if interpreter is None:
-            yield samples, snapshots
-            continue
         whole = frames.feed(snapshots)
-        outs = [interpreter.count(part) for part in frames_in(whole, done * FRAME)]
-        if not mask:
-            yield samples, snapshots
-        elif outs:
-            out = np.concatenate(outs)
-            yield (masked := masked_faults(whole, out, done)), masked
+        yield _Chunk(samples, snapshots, list(frames_in(whole, done)) if framed else [])
+        done += whole.length
+
+
+def _masked(chunks: Iterable[_Chunk], interpreter: Interpreter) -> Iterator[_Chunk]:
+    """Snapshots in which faulty antennas are replaced by noise, once the interpreter has judged.
+
+    The last, partial frame is masked as the one before it was.
+    """
+    frames, done, out = Regrouper(FRAME), 0, np.zeros((1, 1), np.bool_)
+    for chunk in chunks:
+        whole = frames.feed(chunk.snapshots)
+        if chunk.frames:
+            out = np.concatenate([interpreter.count(part) for part in chunk.frames])
+            yield _Chunk(masked := masked_faults(whole, out, done), masked, [])
         done += whole.length // FRAME
-    if mask and frames.rest is not None:
-        yield (masked := masked_faults(frames.rest, out[-1:], done)), masked
+    if frames.rest is not None:
+        yield _Chunk(masked := masked_faults(frames.rest, out[-1:], done), masked, [])
+
+
+def _decided(chunks: Iterable[_Chunk], detector: Detector, trace: Trace | None) -> Iterator[_Chunk]:
+    for chunk in chunks:
+        verdicts = detector.feed(chunk.snapshots, None if trace is None else trace.add)
+        learning = detector.learning and not detector.alarmed
+        yield chunk._replace(verdicts=verdicts, blocks=detector.blocks, learning=learning)
 
 
 def events_of(
@@ -75,18 +90,20 @@ def events_of(
     notes: deque[Health] | None = None,
     context: SourceContext | None = None,
     on_progress: Callable[[Progress], object] | None = None,
+    ahead: bool = False,
 ) -> Iterator[Timed]:
     """The events in those samples, in time order and as they are found.
 
     `gateware` makes an engine to take the model's place, and `trace` gets the model's statistics.
     The source of the chunks may add to `notes` as it goes, and they are told in their places.
     `context` is for the sources, and gets their signs here. `on_progress` follows each chunk.
+    With `ahead`, which is not for a pipe, later chunks are counted on another core meanwhile.
     Unless `standalone`, a scan with a fixed background sees faulty antennas replaced by noise. A
     test sees the samples as they are, so that its decisions follow from the design file alone.
     """
     bank, sampling = design.bank, sampling or Sampling()
     context, heard = context or SourceContext(), 0
-    interpreter, detector = interpreter_for(design, timebase, standalone, context), Detector(bank)
+    interpreter = interpreter_for(design, timebase, standalone, context)
     mask = bank.scans and not (bank.adaptation or standalone)
     engine = gateware(Sampling() if mask else sampling) if gateware else None
 
@@ -96,24 +113,27 @@ def events_of(
             if not standalone:
                 interpreter.note(note)
 
-    for samples, snapshots in _counted(chunks, sampling, None if standalone else interpreter, mask):
-        if engine is None or trace is not None:
-            # The products are small, and BLAS's spinning threads would take the reader's core.
-            with _blas().limit(limits=1):
-                verdicts = detector.feed(snapshots, None if trace is None else trace.add)
-        if engine is not None:
-            verdicts = engine.feed(samples)
-        take_notes()
-        if bank.scans and not standalone:
-            context.add(Capture(heard, snapshots))
-            heard += snapshots.length
-        decided = (engine or detector).blocks * bank.block
-        with _blas().limit(limits=1):
-            events = list(interpreter.tell(verdicts, decided))
-        yield from events
-        if on_progress:
-            early = decided < design.learning_s * timebase.snapshot_rate_hz
-            learning = early if engine else detector.learning and not detector.alarmed
-            on_progress(Progress(*timebase.at(decided), ("learning",) * learning))
+    stream = _counted(chunks, sampling, not standalone)
+    if mask:
+        stream = _masked(read_ahead(stream) if ahead else stream, interpreter)
+    if engine is None or trace is not None:
+        stream = _decided(stream, Detector(bank), trace)
+    # The products are small, and BLAS's spinning threads would take the other core.
+    with _blas().limit(limits=1):
+        for chunk in read_ahead(stream) if ahead and not mask else stream:
+            for frames in chunk.frames:
+                interpreter.count(frames)
+            if engine is not None:
+                verdicts, blocks = engine.feed(chunk.samples), engine.blocks
+                early = blocks * bank.block < design.learning_s * timebase.snapshot_rate_hz
+                chunk = chunk._replace(verdicts=verdicts, blocks=blocks, learning=early)
+            take_notes()
+            if bank.scans and not standalone:
+                context.add(Capture(heard, chunk.snapshots))
+                heard += chunk.snapshots.length
+            decided = chunk.blocks * bank.block
+            yield from interpreter.tell(chunk.verdicts, decided)
+            if on_progress:
+                on_progress(Progress(*timebase.at(decided), ("learning",) * chunk.learning))
     take_notes()
     yield from interpreter.tell(engine.finish() if engine else [], math.inf)

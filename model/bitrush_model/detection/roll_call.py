@@ -4,7 +4,6 @@ import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,12 +11,10 @@ from bitrush_model.bits import FRAME
 from bitrush_model.bits.recent import Capture
 from bitrush_model.design import Design
 from bitrush_model.detection.source_context import SourceContext, Spoofer
+from bitrush_model.detection.source_reports import SourceReports
 from bitrush_model.events import Alarm, Clear, SourceStart, Timebase, Timed
 from bitrush_model.health.monitor import Checked
 from bitrush_model.sources.tracks import Counts, Site
-
-if TYPE_CHECKING:
-    from bitrush_model.detection.source_reports import SourceReports
 
 # Sources are looked at this often, or every few steps while those that are on are all known.
 _STEP_S, _STEADY_STEPS = 2e-3, 3
@@ -59,10 +56,7 @@ class RollCall:
         self._used = False
 
     @cached_property
-    def _reports(self) -> "SourceReports":
-        # Only this needs SciPy, which takes long to load.
-        from bitrush_model.detection.source_reports import SourceReports
-
+    def _reports(self) -> SourceReports:
         self._used = True
         return SourceReports(self._design, self._timebase, self._context, self._listen, self._reach)
 

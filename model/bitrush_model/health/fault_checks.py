@@ -5,8 +5,9 @@ antenna against the rest of the array, and a jammer, however strong, is no fault
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from bitrush_model.compiled import compiled
 
 # In order of severity.
 NONE, GLITCH, DEAD, BIASED, DUPLICATED, STUCK = range(6)
@@ -52,7 +53,7 @@ _LOSS_NATS = 25.0
 _RESOLVED = 1 / 16
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def lower_median(values: NDArray) -> float:
     """Which for two antennas is the healthy one's value. Counting ranks needs no branch."""
     middle, found = (len(values) - 1) // 2, -np.inf
@@ -64,23 +65,23 @@ def lower_median(values: NDArray) -> float:
     return found
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _size(value: complex) -> float:
     return np.sqrt(value.real**2 + value.imag**2)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _peak(value: complex) -> float:
     return max(abs(value.real), abs(value.imag))
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _note(channel: np.void, symptom: int, value: float) -> None:
     if symptom > channel["symptom"]:
         channel["symptom"], channel["value"] = symptom, value
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def find_stuck(channels: NDArray) -> None:
     """A constant comparator, while a quarter of the array shows that no carrier is the cause."""
     centred = 0
@@ -92,7 +93,7 @@ def find_stuck(channels: NDArray) -> None:
             _note(channel, STUCK, 0.0)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def find_duplicates(channels: NDArray, agreements: NDArray, coherence: NDArray) -> None:
     """Comparators that copy each other in an array that is otherwise far from coherent.
 
@@ -120,13 +121,13 @@ def find_duplicates(channels: NDArray, agreements: NDArray, coherence: NDArray) 
         for b in range(a):
             if moving[a] and moving[b]:
                 coherent += 1 if _size(coherence[a, b]) > _COHERENT * length else -1
-    few = coherent < 0 and (copies >= 0).sum() <= max(antennas // 2, 2)
+    few = coherent < 0 and sum(copies >= 0) <= max(antennas // 2, 2)
     for a in range(antennas):
         if copies[a] >= 0 and (few or channels[a]["fault"] == DUPLICATED):
             _note(channels[a], DUPLICATED, float(copies[a]))
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def find_dead(channels: NDArray, coherence: NDArray, standing: NDArray, scratch: NDArray) -> None:
     """An antenna that has lost the standing correlations that the others still have.
 
@@ -162,7 +163,7 @@ def find_dead(channels: NDArray, coherence: NDArray, standing: NDArray, scratch:
             channel["suspect"] = channel["loss"] > (0 if channel["suspect"] else _LOSS_NATS)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def confirm_dead(channels: NDArray, coherence: NDArray, standing: NDArray, sums: NDArray) -> None:
     """Judge the suspects by `sums`, the coherence since there have been any.
 
@@ -180,14 +181,15 @@ def confirm_dead(channels: NDArray, coherence: NDArray, standing: NDArray, sums:
     sums += coherence
     sums[0, 0] = length
     seen = sums * (standing[0, antennas].real / length)
-    np.fill_diagonal(seen, 0)
+    for a in range(antennas):
+        seen[a, a] = 0
     changes = np.abs(seen - standing[:, :antennas]) ** 2
     noise, judged = antennas / length, False
     for a, channel in enumerate(channels):
-        strength = (np.abs(standing[a, :antennas]) ** 2).sum()
+        strength = sum(np.abs(standing[a, :antennas]) ** 2)
         if channel["suspect"] and noise <= _RESOLVED * strength:
-            others = lower_median(changes.sum(axis=1) - changes[:, a])
-            if max((np.abs(seen[a]) ** 2).sum(), others) < strength / 4:
+            others = lower_median(np.array([sum(row) - row[a] for row in changes]))
+            if max(sum(np.abs(seen[a]) ** 2), others) < strength / 4:
                 _note(channel, DEAD, 0.0)
             else:
                 channel["loss"] = 0
@@ -196,7 +198,7 @@ def confirm_dead(channels: NDArray, coherence: NDArray, standing: NDArray, sums:
         sums[:] = 0
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _typical(channels: NDArray, values: NDArray, scratch: NDArray) -> float:
     """The median over the antennas that are not stuck."""
     count = 0
@@ -206,7 +208,7 @@ def _typical(channels: NDArray, values: NDArray, scratch: NDArray) -> float:
     return lower_median(scratch[:count]) if count else 0.0
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def track_noise(channels: NDArray, before: NDArray, noise: NDArray, scratch: NDArray) -> None:
     """Keep `noise` = (variance of a mean over that of independent snapshots, frames behind it)."""
     for a, channel in enumerate(channels):
@@ -218,7 +220,7 @@ def track_noise(channels: NDArray, before: NDArray, noise: NDArray, scratch: NDA
     noise[0] += (min(seen, 16 * max(noise[0], 1)) - noise[0]) / noise[1]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def find_jumps(
     channels: NDArray, before: NDArray, share: float, noise: float, scratch: NDArray
 ) -> None:
@@ -228,7 +230,7 @@ def find_jumps(
     for a, channel in enumerate(channels):
         total = channel["mean"] * length + before[a]["mean"] * earlier
         jumps[a] = _size(total * (1 / (length + earlier)) - channel["baseline"])
-    if jumps.max() <= _JUMP:
+    if max(jumps) <= _JUMP:
         return
     common = _UNEVEN * _typical(channels, jumps, scratch[1])
     # With the median's own 1.8 σ this is over 7 σ, and more where the median is of few antennas.
@@ -239,13 +241,13 @@ def find_jumps(
             _note(channel, GLITCH, jumps[a])
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def find_bias(channels: NDArray, patience: float, noise: float, scratch: NDArray) -> None:
     """Update the baselines and judge them. A jump that outlasts `patience` is a new baseline."""
     sizes, length = scratch[0], channels[0]["length"]
     for a, channel in enumerate(channels):
         sizes[a] = _size(channel["mean"])
-    saturated = sizes.max() > _CENTRED and _typical(channels, sizes, scratch[1]) > _CENTRED
+    saturated = max(sizes) > _CENTRED and _typical(channels, sizes, scratch[1]) > _CENTRED
     for a, channel in enumerate(channels):
         channel["jumped"] = channel["jumped"] + length if channel["symptom"] == GLITCH else 0
         if channel["jumped"] > max(patience, length):
@@ -255,7 +257,7 @@ def find_bias(channels: NDArray, patience: float, noise: float, scratch: NDArray
             step = channel["mean"] - channel["baseline"]
             channel["baseline"] += step * (length / channel["weight"])
         sizes[a] = _size(channel["baseline"])
-    if sizes.max() <= _BIAS:
+    if max(sizes) <= _BIAS:
         return
     common = _UNEVEN * _typical(channels, sizes, scratch[1])
     for channel in channels:

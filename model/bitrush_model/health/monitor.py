@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from bitrush_model.bits import FRAME, Frames
+from bitrush_model.compiled import compiled
 from bitrush_model.events import Health, Timebase
 from bitrush_model.health import fault_checks
 from bitrush_model.health.assumptions import Assumptions
@@ -30,7 +30,7 @@ _SHORTEST = 64
 _EMPTY = np.zeros((0, 0), np.complex128)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _examine(
     counts: tuple[NDArray, NDArray, NDArray, NDArray],
     state: tuple[NDArray, NDArray, NDArray, NDArray],
@@ -148,12 +148,10 @@ class HealthMonitor:
 
     def _silence(self, batch: Frames) -> list[Health]:
         """With no antenna left to compare with, the fault is the whole instrument's."""
-        lengths = batch.lengths[:, None]
-        still = ((batch.positives == 0) | (batch.positives == lengths)).all(axis=1)
-        if not still.any():
+        if (batch.positives[:, 0] % batch.lengths).all():
             self._motionless = 0
             return []
-        events = []
+        events, still = [], np.count_nonzero(batch.positives % batch.lengths[:, None], axis=1) == 0
         for frame, length in enumerate(batch.lengths.tolist()):
             before, self._motionless = self._motionless, (self._motionless + length) * still[frame]
             if before < _PATIENCE <= self._motionless:

@@ -34,7 +34,7 @@ class SkewFinder:
         self._parts = parts = 1 if quarter else 2
         # The rows of a probe: the first antenna's parts at each lag, and then all comparators.
         lagged, others = np.arange(parts * WORD), parts * WORD + np.arange(parts * antennas)
-        self._terms = np.array([(a, b, 1) for b in others for a in lagged])
+        self._terms = np.stack(np.broadcast_arrays(lagged, others[:, None], 1), -1).reshape(-1, 3)
         self._seen = self._next = 0
         self.restart()
 

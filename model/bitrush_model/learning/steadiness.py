@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammaincinv
 
 from bitrush_model.bits import FRAME
 from bitrush_model.scenario.background import LEAST_SNAPSHOTS
 from bitrush_model.stats.largest_eigenvalue import largest_eigenvalue
+from bitrush_model.stats.mean_power import mean_power_quantile
 
 # The chance that a steady stretch is called unsteady, at each time scale.
 _CHANCE = 1e-5
@@ -42,7 +42,7 @@ def inflation(deviations: NDArray[np.complex128]) -> float:
         half = (len(means) - 1) * means.shape[1]
         if size == 1 or 2 * half >= _FREEDOM:
             variance = means.var(axis=0, ddof=1).mean() * size * FRAME
-            worst = max(worst, float(variance * half / gammaincinv(half, 0.05)))
+            worst = max(worst, float(variance / mean_power_quantile(half, 0.05)))
     return worst
 
 

@@ -36,7 +36,7 @@ class Background:
     def antennas(self) -> int:
         return len(self.bias) // 2
 
-    @property
+    @cached_property
     def used(self) -> NDArray[np.bool_]:
         """For each antenna, whether its background is known."""
         return ~np.isin(np.arange(self.antennas), self.left_out)

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -48,18 +49,14 @@ class DirectionFinder:
 
     def refined(self, response: NDArray, start: NDArray) -> NDArray[np.float64]:
         """The aperture's point at the top of the lobe that holds `start`."""
-        from scipy.optimize import minimize
-
-        widths = 1 / (2 * np.pi * self.aperture.extents)
-
-        def inside(steps: NDArray) -> NDArray:
-            size = float(np.linalg.norm(point := start + steps * widths))
-            return point / (size if self.aperture.rank == 3 else max(size, 1))
-
-        def misfit(steps: NDArray) -> float:
-            return -abs(np.vdot(self._steering(inside(steps)), response))
-
-        return inside(minimize(misfit, np.zeros(len(start)), tol=1e-4).x)
+        widths, point = 1 / (2 * np.pi * self.aperture.extents), start
+        steps = np.array(list(product((0, -1, 1, -2, 2), repeat=len(start))))
+        for size in 0.5 ** np.arange(1, 14):
+            points = point + size * steps * widths
+            lengths = np.linalg.norm(points, axis=1, keepdims=True)
+            points /= lengths if self.aperture.rank == 3 else np.maximum(lengths, 1)
+            point = points[abs(self._steering(points) @ response.conj()).argmax()]
+        return point
 
     def bearing(self, response: NDArray) -> Bearing:
         """Antennas whose response is zero are left out."""

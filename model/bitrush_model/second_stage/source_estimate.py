@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import eigh
 
 from bitrush_model.errors import InputError
 from bitrush_model.physics.sign_moments import inverse_arcsine_law
@@ -33,7 +32,8 @@ def eigenvalues(
 ) -> NDArray[np.float64]:
     """The eigenvalues of `seen` whitened by `background`, on those antennas, in rising order."""
     both = np.ix_(antennas, antennas)
-    return eigh(seen[both], background[both], eigvals_only=True, check_finite=False)
+    whitening = np.linalg.inv(np.linalg.cholesky(background[both]))
+    return np.linalg.eigvalsh(whitening @ seen[both] @ whitening.conj().T)
 
 
 def _before_signs(coherence: NDArray[np.complex128]) -> NDArray[np.complex128]:

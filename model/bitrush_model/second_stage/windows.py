@@ -10,13 +10,19 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from bitrush_model.compiled import compiled
+from bitrush_model.second_stage.definite import are_definite
 
 # The rows of a table of thresholds: to find a source, and the lower one to find it still there.
 UPPER, LOWER = 0, 1
 # The history reaches this many longest windows back, to show that a source has stayed away.
 _HISTORY_WINDOWS = 4
+# Frames whose tests are first tried together, and the most tests that they may have.
+_AHEAD, _TOGETHER = 6, 32
+# What that leaves of a threshold, which is far more than single precision can err by.
+_MARGIN = 0.9999
 
 _PROGRESS = np.dtype(
     [
@@ -46,22 +52,27 @@ class Stop(IntEnum):
     GONE = 2  # the source under alarm has stayed away for long enough
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
+def _limit(thresholds: NDArray, length: int) -> float:
+    """For a sum over that many snapshots. `thresholds` holds log(t - 1) by log2(snapshots)."""
+    octave = min(np.log2(length), len(thresholds) - 1.001)
+    below = int(octave)
+    slope = thresholds[below + 1] - thresholds[below]
+    return (1 + np.exp(thresholds[below] + (octave - below) * slope)) * length
+
+
+@compiled(fastmath=True)
 def _exceeds(
     history: _History, background: NDArray, thresholds: NDArray, now: int, size: int, work: NDArray
 ) -> bool:
     """Whether the `size` frames up to `now` pass their threshold, on the healthy antennas.
 
-    `thresholds` holds log(t - 1) by log2(snapshots). `work` has a row more than `background`.
+    `work` has a row more than `background`.
     """
     sums, start = history.coherence, now - size
     first, last = start % len(sums), now % len(sums)
-    length = history.snapshots[last] - history.snapshots[first]
-    octave = min(np.log2(length), len(thresholds) - 1.001)
-    below = int(octave)
-    slope = thresholds[below + 1] - thresholds[below]
-    scale = (1 + np.exp(thresholds[below] + (octave - below) * slope)) * length
-    if (history.last_faulty <= start).sum() < 2:
+    scale = _limit(thresholds, history.snapshots[last] - history.snapshots[first])
+    if sum(history.last_faulty <= start) < 2:
         return False
     # L D Lᴴ, row by row. `work` holds L, with 1/D on its diagonal, and last the present row of LD.
     for i in range(len(background)):
@@ -82,24 +93,66 @@ def _exceeds(
     return False
 
 
-@njit(cache=True, nogil=True)
+@compiled(fastmath=True)
+def _are_quiet(
+    history: _History, span: tuple[int, int], restart: int, tests: tuple, parts: NDArray
+) -> bool:
+    """Whether that span of frames surely shows nothing. Its tests run side by side in vectors."""
+    background, thresholds, schedule, longest, _ = tests
+    sums, snapshots, count, antennas = (
+        history.coherence,
+        history.snapshots,
+        0,
+        np.uint64(len(background)),
+    )
+    for now in range(span[0], span[1]):
+        for row in range(len(schedule)):
+            size, last = schedule[row, 0], now % len(sums)
+            if (now - restart) % schedule[row, 1]:
+                continue
+            first = (now - size) % len(sums)
+            length = snapshots[last] - snapshots[first]
+            if size > now - restart or (size > 2 and length > longest):
+                break
+            if count == _TOGETHER:
+                return False
+            scale = _MARGIN * _limit(thresholds[UPPER], length)
+            later, earlier, lane = np.uint64(last), np.uint64(first), np.uint64(count)
+            for i in range(antennas):
+                for j in range(np.uint64(i + 1)):
+                    entry = sums[earlier, i, j] - sums[later, i, j]
+                    parts[0, i, j, lane] = entry.real + scale * background[i, j].real
+                    parts[1, i, j, lane] = entry.imag + scale * background[i, j].imag
+            count += 1
+    return are_definite(parts[0], parts[1], count)
+
+
+@compiled()
 def _advance(
-    batch: tuple, history: _History, progress: np.void, tests: tuple, alarmed: bool, work: NDArray
+    batch: tuple, history: _History, progress: np.void, tests: tuple, alarmed: bool, works: tuple
 ) -> tuple[int, int, int]:
     lengths, ends, coherence, faulty = batch
     background, thresholds, schedule, longest, hold = tests
     sums, snapshots, slots = history.coherence, history.snapshots, len(history.ends)
+    (work, parts), quiet = works, False
     for frame in range(len(lengths)):
         now = progress["frames"] = progress["frames"] + 1
-        before, last = (now - 1) % slots, now % slots
-        np.add(sums[before].ravel(), coherence[frame].ravel(), sums[last].ravel())
-        snapshots[last], history.ends[last] = snapshots[before] + lengths[frame], ends[frame]
+        if frame % _AHEAD == 0:
+            count = min(_AHEAD, len(lengths) - frame)
+            for n in range(count):
+                before, last = (now + n - 1) % slots, (now + n) % slots
+                np.add(sums[before].ravel(), coherence[frame + n].ravel(), sums[last].ravel())
+                snapshots[last] = snapshots[before] + lengths[frame + n]
+            span = now, now + count
+            quiet = not alarmed and _are_quiet(history, span, progress["restart"], tests, parts)
+        last = now % slots
+        history.ends[last] = ends[frame]
         for antenna in range(len(background)):
             if faulty[frame, antenna]:
                 history.last_faulty[antenna] = now
 
         since = now - progress["restart"]
-        for row in range(len(schedule)):
+        for row in range(0 if quiet else len(schedule)):
             size, interval = schedule[row, 0], schedule[row, 1]
             length = snapshots[last] - snapshots[(now - size) % slots]
             if size > since or (size > 2 and length > longest):
@@ -116,7 +169,7 @@ def _advance(
         away = snapshots[last] - progress["restart_snapshots"]
         patience = max(2 * progress["needed"], hold if progress["paused"] else hold // 2)
         if alarmed and away >= patience:
-            size = min(since, slots - 1)
+            size = min(since, slots - 1 - _AHEAD)
             if not _exceeds(history, background, thresholds[LOWER], now, size, work):
                 if away >= hold:
                     return frame + 1, Stop.GONE.value, size
@@ -138,11 +191,13 @@ class Windows:
 
     def __init__(self, antennas: int, schedule: NDArray[np.int64], longest: int, hold: int) -> None:
         self._timing = schedule, longest, hold
-        self._slots = slots = _HISTORY_WINDOWS * int(schedule[-1, 0]) + 1
+        self._kept = _HISTORY_WINDOWS * int(schedule[-1, 0])
+        self._slots = slots = self._kept + 1 + _AHEAD
         sums = np.zeros((slots, antennas, antennas), np.complex128)
         self._history = _History(sums, *(np.zeros(n, np.int64) for n in (slots, slots, antennas)))
         self._progress = np.zeros(1, _PROGRESS)[0]
         self._work = np.empty((antennas + 1, antennas), np.complex128)
+        self._parts = np.zeros((2, antennas, antennas, _TOGETHER), np.float32)
         self.background, self.thresholds = np.eye(antennas, dtype=np.complex128), np.zeros((2, 2))
 
     def advance(self, batch: tuple[NDArray, ...], alarmed: bool) -> tuple[int, Stop, int]:
@@ -152,7 +207,7 @@ class Windows:
         """
         tests = (np.ascontiguousarray(self.background), self.thresholds, *self._timing)
         taken, stop, size = _advance(
-            batch, self._history, self._progress, tests, alarmed, self._work
+            batch, self._history, self._progress, tests, alarmed, (self._work, self._parts)
         )
         return taken, Stop(stop), size
 
@@ -165,7 +220,7 @@ class Windows:
     @property
     def since_restart(self) -> int:
         """In frames, as far as they are kept."""
-        return min(self._now - int(self._progress["restart"]), self._slots - 1)
+        return min(self._now - int(self._progress["restart"]), self._kept)
 
     @property
     def end(self) -> int:
@@ -188,7 +243,7 @@ class Windows:
 
     def within(self, snapshots: int) -> int:
         """How many of the last frames hold no more than that many snapshots, and at least one."""
-        sizes = np.arange(1, min(self._now, self._slots - 1) + 1)
+        sizes = np.arange(1, min(self._now, self._kept) + 1)
         return max(int((self.length(sizes) <= snapshots).sum()), 1)
 
     def healthy(self, size: int) -> NDArray[np.intp]:

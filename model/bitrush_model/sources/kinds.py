@@ -15,12 +15,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.fft import fft, fftfreq
 from numpy.typing import NDArray
-from scipy.fft import fft, fftfreq
-from scipy.special import gammainccinv
 
 from bitrush_model.bits import FrontEnd, Signs
+from bitrush_model.physics.gps import CHIP_RATE_HZ, CHIPS
 from bitrush_model.sources.periods import folded, period_of
+from bitrush_model.stats.mean_power import mean_power_quantile
 
 # Samples in a spectrum. Three of its lines hold a tone.
 _SEGMENT = 1024
@@ -147,7 +148,7 @@ def _burst_duty(beam: Beam) -> float | None:
         powers = power[: count * size].reshape(count, size).mean(axis=1)
         usual = float(np.median(powers))
         shape = max(usual**2 * size / max(spread, 1e-9), 1)
-        hot = powers > usual * gammainccinv(shape, _CHANCE) / shape
+        hot = powers > usual * mean_power_quantile(shape, 1 - _CHANCE)
         lines = abs(fft(beam.samples[: count * size].reshape(count, size))) ** 2
         hot |= (lines > -math.log(_CHANCE / size) * lines.mean(axis=0)).any(axis=1)
         if np.count_nonzero(np.diff(hot, prepend=False) & hot) > 1 and hot.mean() < _BURSTS:
@@ -156,10 +157,7 @@ def _burst_duty(beam: Beam) -> float | None:
 
 
 def _holds_codes(beam: Beam, excess: float) -> bool:
-    from bitrush_model.satellites.acquisition import acquire
-    from bitrush_model.satellites.baseband import PERIOD_S, baseband_of
-
-    samples, lag = beam.samples, round(PERIOD_S * beam.rate_hz)
+    samples, lag = beam.samples, round(CHIPS / CHIP_RATE_HZ * beam.rate_hz)
     if len(samples) < 3 * lag or lag < _SEGMENT:
         return False
     # The search takes long, so it is only for a beam that resembles itself a code's period later.
@@ -168,6 +166,9 @@ def _holds_codes(beam: Beam, excess: float) -> bool:
     mean = float(beam.power.mean())
     if resemblance < max(4 * mean**2 * beam.inflation / lag, (0.05 * excess) ** 2):
         return False
+    from bitrush_model.satellites.acquisition import acquire
+    from bitrush_model.satellites.baseband import baseband_of
+
     signs = Signs.pack(np.array([samples.real >= 0, samples.imag >= 0]))
     signals = acquire(baseband_of(signs, FrontEnd(beam.rate_hz), beam.carrier_hz))
     share = sum(10 ** (signal.cn0_db_hz / 10) for signal in signals) * beam.inflation / beam.rate_hz

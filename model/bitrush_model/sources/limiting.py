@@ -8,7 +8,6 @@ from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ive
 
 from bitrush_model.physics.band import LINEAR
 from bitrush_model.physics.sign_moments import arcsine_law
@@ -24,11 +23,13 @@ _ORDERS = np.array([1, -3, 5, -7, 9, -11])
 def _terms(gaussian: bool) -> NDArray[np.float64]:
     """c_k as levels × orders, for Gaussian noise or for a constant envelope."""
     sizes, snrs = abs(_ORDERS), _SNRS[:, None]
+    angles = np.linspace(0, 2 * np.pi, 256, endpoint=False)
     if gaussian:
-        angles = np.linspace(0, 2 * np.pi, 256, endpoint=False)
         pair = arcsine_law(snrs / (1 + snrs) * np.cos(angles))
         return 2 * pair @ np.cos(np.outer(angles, sizes)) / len(angles)
-    bessels = ive((sizes - 1) / 2, snrs / 2) + ive((sizes + 1) / 2, snrs / 2)
+    # The two scaled Bessel functions of the orders (k ± 1)/2, as one integral.
+    cosines = sum(np.cos(np.outer(angles, (sizes + side) / 2)) for side in (-1, 1))
+    bessels = np.exp(snrs / 2 * (np.cos(angles) - 1)) @ cosines / len(angles)
     return LINEAR * snrs * (bessels / sizes) ** 2
 
 

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
+from numpy.fft import fft, ifft
 from numpy.typing import NDArray
-from scipy.fft import fft, ifft, next_fast_len
 
 # A peak of the autocorrelation must stand this many deviations above noise, among 10⁴ lags.
 _SIGMAS = 7.0
@@ -17,7 +17,9 @@ _PARTS = 128
 def period_of(series: NDArray, inflation: float) -> float | None:
     """In samples, if the series holds three periods or more."""
     length = len(series)
-    points = 2 * next_fast_len(2 * length)
+    # Four times the length, rounded up to one with small factors.
+    points = min(n << (4 * length // n).bit_length() for n in (4, 5, 6, 7))
+    points += points % 2
     spectrum = abs(fft(series - series.mean(), points)) ** 2
     reach = 2 * length // 3 + 3
     products = ifft(spectrum[::2])[:reach].real / (length - np.arange(reach))

@@ -14,13 +14,16 @@ The test is Roy's, Annals of Mathematical Statistics 24 (1953). The densities of
 James, "Distributions of matrix variates and latent roots", in the same Annals, 35 (1964).
 """
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import betaln
 
 # A reference of this many samples is as good as a known one, and keeps the logarithms accurate.
 _KNOWN = 1e10
 _POINTS = 200
+# SciPy has this, but takes longer to load than a short recording takes to search.
+_log_gamma = np.vectorize(math.lgamma, otypes=[float])
 
 
 def largest_eigenvalue(
@@ -77,5 +80,6 @@ def _log_density(
     log_last = np.log(abs(current) + 1e-300)
     log_last += log_g - factors if spike else log_last
     # dx = x (1 - x) d(log λ)
-    log_weight = (a + 1) * np.log(x) - (b + 1) * np.log1p(odds) - betaln(a + 1, b + 1)
+    log_weight = (a + 1) * np.log(x) - (b + 1) * np.log1p(odds)
+    log_weight += _log_gamma(a + b + 2) - _log_gamma(a + 1) - _log_gamma(b + 1)
     return log_weight + np.logaddexp(np.log(squares), log_last)

@@ -39,6 +39,16 @@ def test_help_loads_no_heavy_library():
     assert not loaded & {"numpy", "scipy", "numba", "amaranth", "matplotlib"}
 
 
+def test_detect_loads_no_scipy_once_its_loops_are_compiled(bitrush):
+    bitrush("design", "--sensors=4", "--mode=blind", "--snr1=-8", "-o", "d.json")
+    bitrush("generate", "d.json", "-o", "r", "--duration=40ms", "--source=snr=0,start=30ms")
+    for _ in range(2):
+        command = [sys.executable, "-X", "importtime", *BITRUSH[1:], "detect", "r"]
+        run = subprocess.run(command, capture_output=True, text=True)
+    assert "noise" in run.stdout and "numba" in run.stderr
+    assert not {"scipy.special", "scipy.linalg"} & set(run.stderr.split())
+
+
 def test_every_public_name_exists_and_says_what_it_is():
     assert all(getattr(package, name).__doc__ for name in package.__all__)
 
@@ -82,10 +92,12 @@ def test_a_closed_pipe_ends_quietly_and_leaves_no_file(bitrush):
         ("detect r --design d.json --engine rtl", "sim"),
         ("monitor d.json --port sim:r", "sim"),
         ("build d.json --board hx8k -o out", "fpga"),
+        ("detect r --design d.json --serve 0", "station"),
     ],
 )
 def test_a_missing_extra_is_named(bitrush, monkeypatch, words, extra):
     bitrush("design", "--sensors", 2, "-o", "d.json")
     bitrush("generate", "d.json", "-o", "r", "--duration", "1ms")
     monkeypatch.setattr("bitrush.support.extras.find_spec", lambda _: None)
+    monkeypatch.setenv("PATH", "")
     assert f"bitrush[{extra}]" in bitrush(*words.split()).refusal

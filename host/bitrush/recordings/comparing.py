@@ -1,0 +1,83 @@
+"""Compare samples with their thresholds and pack the signs, in one pass of vector instructions."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from bitrush_model.bits import WORD, Signs
+from bitrush_model.compiled import compiled
+
+# Columns that are compared at once. LLVM splits them up for a processor with narrower vectors.
+_LANES = 32
+_INDEX, _OCTETS = ir.IntType(32), ir.VectorType(ir.IntType(8), _LANES)
+
+
+def _zipped(builder: Any, low: Any, high: Any) -> Any:
+    """Lanes twice as wide, with those halves."""
+    order = [n // 2 + n % 2 * _LANES for n in range(2 * _LANES)]
+    both = builder.shuffle_vector(low, high, ir.VectorType(_INDEX, 2 * _LANES)(order))
+    return builder.bitcast(both, ir.VectorType(ir.IntType(2 * low.type.element.width), _LANES))
+
+
+@intrinsic
+def _words(_typing: Any, values: Any, levels: Any, at: Any, width: Any, step: Any, out: Any) -> Any:
+    """Store a word for each of the columns from `values[at]` on, of that row and the 63 after it.
+
+    Rows have `width` numbers. `levels` are laid out alike if `step` is 1, and all equal if it is 0.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        def place(argument: int, index: Any) -> Any:
+            array = context.make_array(signature.args[argument])(context, builder, args[argument])
+            kind = ir.VectorType(context.get_data_type(signature.args[argument].dtype), _LANES)
+            return builder.bitcast(builder.gep(array.data, [index]), kind.as_pointer())
+
+        compare = builder.fcmp_ordered
+        if isinstance(values.dtype, types.Integer):
+            compare = builder.icmp_signed if values.dtype.signed else builder.icmp_unsigned
+        parts, index = [_OCTETS(None)] * 8, args[2]
+        for row in range(WORD):
+            places = place(0, index), place(1, builder.mul(index, args[4]))
+            positive = compare(">=", *(builder.load(each, align=1) for each in places))
+            bit = builder.select(positive, _OCTETS([1 << row % 8] * _LANES), _OCTETS(None))
+            parts[row // 8], index = builder.or_(parts[row // 8], bit), builder.add(index, args[3])
+        while len(parts) > 1:
+            parts = [_zipped(builder, *parts[n : n + 2]) for n in range(0, len(parts), 2)]
+        builder.store(parts[0], place(5, index.type(0)), align=8)
+
+    return types.void(values, levels, at, width, step, out), emit
+
+
+@compiled()
+def _compare(values: NDArray, levels: NDArray, step: int, width: int, out: NDArray) -> None:
+    # A few words of each column are gathered first, to fill whole lines of the cache.
+    words = np.empty((8, _LANES), np.uint64)
+    for begin in range(0, out.shape[1], len(words)):
+        count = min(len(words), out.shape[1] - begin)
+        for first in range(0, width, _LANES):
+            for k in range(count):
+                _words(values, levels, (begin + k) * WORD * width + first, width, step, words[k])
+            for lane in range(min(_LANES, width - first)):
+                for k in range(count):
+                    out[np.uint64(first + lane), np.uint64(begin + k)] = words[k, lane]
+
+
+def at_least(values: NDArray, levels: NDArray | int) -> Signs:
+    """The columns of `values >= levels`, for samples × numbers and levels of that shape or one."""
+    length, width = values.shape
+    native, each = values.dtype.newbyteorder("="), isinstance(levels, np.ndarray)
+    flat = np.ascontiguousarray(values, native).reshape(-1)
+    limits = np.ascontiguousarray(levels if each else [levels] * _LANES, native).reshape(-1)
+    # The vectors may reach beyond their row, and must not do so beyond the last one.
+    whole = max(length + -(-width % _LANES) // width, 0) // WORD
+    words = np.empty((width, whole), np.uint64)
+    _compare(flat, limits, int(each), width, words)
+    signs = Signs(words, whole * WORD)
+    if signs.length < length:
+        rest = values[signs.length :] >= (np.asarray(levels)[signs.length :] if each else levels)
+        signs += Signs.pack(rest.T)
+    return signs
