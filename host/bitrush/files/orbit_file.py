@@ -73,13 +73,16 @@ def _omm_records(text: str, path: Path) -> list[dict[str, Any]]:
     if text.startswith("CCSDS_OMM_VERS") and "=" in text.splitlines()[0]:
         parts = text.split("CCSDS_OMM_VERS")[1:]
         return [dict(re.findall(r"(?m)^(\w+) *= *([^\[\r\n]*)", part)) for part in parts]
-    return list(csv.DictReader(io.StringIO(text)))
+    rows = csv.DictReader(io.StringIO(text), delimiter=max(",;\t", key=text.splitlines()[0].count))
+    return [row for row in rows if any(row.values())]
 
 
 def _omms(text: str, path: Path) -> Iterator[tuple[str, Orbit]]:
     for stated in _omm_records(text, path):
         given = {
-            key: str(value).strip() for key, value in dict(stated).items() if value is not None
+            str(key).strip().upper(): str(value).strip()
+            for key, value in dict(stated).items()
+            if value is not None
         }
         epoch = datetime.fromisoformat(given["EPOCH"]).strftime("%Y-%m-%dT%H:%M:%S.%f")
         omm.initialize(record := Satrec(), _OMM_DEFAULTS | given | {"EPOCH": epoch})
@@ -89,7 +92,7 @@ def _omms(text: str, path: Path) -> Iterator[tuple[str, Orbit]]:
 def read_orbits(path: PathLike) -> dict[int, list[Orbit]]:
     """A PRN may have several, of different times."""
     text, orbits = read_text(path).strip(), dict[int, list[Orbit]]()
-    if "MEAN_MOTION" in text:
+    if "MEAN_MOTION" in text.upper():
         kind, named = "OMM", _omms(text, Path(path))
     elif re.search(r"(?i)time of applicability", text):
         kind, named = "YUMA", _almanacs(text)

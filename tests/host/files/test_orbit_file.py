@@ -44,6 +44,7 @@ FORMS = {
     "yuma": YUMA,
     "json": json.dumps([OMM]),
     "csv": ",".join(OMM) + "\n" + ",".join(map(str, OMM.values())),
+    "spreadsheet": "; ".join(OMM).lower() + "\n" + "; ".join(map(str, OMM.values())) + "\n;;;",
     "kvn": "CCSDS_OMM_VERS = 2.0\n" + "\n".join(f"{key} = {value}" for key, value in OMM.items()),
     "xml": "<ndm><omm><segment>{}</segment></omm></ndm>".format(
         "".join(f"<{key}>{value}</{key}>" for key, value in OMM.items())
