@@ -15,6 +15,7 @@ import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+PYTEST = sys.executable, "-m", "pytest", "-x", "--tb=short", "-p", "no:cacheprovider"
 _CORES, _DEVICE = "tests/hdl/test_benches.py::test_", "tests/host/device/test_"
 # The quickest tests that reach each part, as pytest's arguments.
 BENCHES = {
@@ -62,7 +63,7 @@ def catcher(fault: dict[str, str], scratch: Path) -> str | None:
     path = os.pathsep.join([str(scratch), *sys.path])
     variables = {"PYTHONPATH": path, "BITRUSH_CACHE": scratch, "COCOTB_MAX_FAILURES": 1}
     result = subprocess.run(
-        [sys.executable, "-m", "pytest", "-x", "--tb=short", "-p", "no:cacheprovider", *tests],
+        [*PYTEST, *tests],
         cwd=ROOT,
         env=os.environ | {name: str(value) for name, value in variables.items()},
         capture_output=True,
@@ -81,6 +82,9 @@ def main(words: list[str]) -> int:
     chosen = [
         f for f in faults() if not words or any(word in f["name"] + f["file"] for word in words)
     ]
+    for bench in {fault["bench"] for fault in chosen}:
+        if subprocess.run([*PYTEST, *BENCHES[bench]], cwd=ROOT, capture_output=True).returncode:
+            raise RuntimeError(f"The tests for '{bench}' fail without any fault")
     caught = 0
     with tempfile.TemporaryDirectory() as scratch:
         for fault in chosen:

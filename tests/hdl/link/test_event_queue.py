@@ -11,6 +11,7 @@ def test_the_queue_takes_every_record_that_fits_and_overwrites_none(words):
     queue, read = EventQueue(layout, 8), []
 
     async def bench(ctx):
+        await ctx.tick().repeat(2)  # as long as it takes to see its room after a reset
         for value in range(100, 106):
             ctx.set(queue.verdicts.payload.value, value)
             ctx.set(queue.verdicts.valid, 1)

@@ -82,7 +82,7 @@ def test_the_ring_is_read_in_slices_while_detection_goes_on(new_board, design):
     scan = api.design(replace(design.scenario, mode="scan"))
     board = new_board(quick_instrument(CoreParameters.for_bank(scan.bank), Sampling(), RATE))
     tone = api.Source(-3, 20, start_s=0.01, stop_s=0.05, waveform="tone", offset_hz=2e5)
-    signs = reduce(add, simulate(scan.scenario, [tone, api.Source(0, -40, start_s=0.06)], 330_000))
+    signs = reduce(add, simulate(scan.scenario, [tone, api.Source(0, -40, start_s=0.06)], 560_000))
     context, captures = SourceContext(), []
     context.add = lambda capture: (captures.append(capture), context.signs.add(capture))
     events = list(Session(Live("sim", board, [signs]), scan, context=context).events())
