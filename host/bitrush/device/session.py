@@ -75,7 +75,7 @@ class Session:
         self._design = design = fitted(design, device)
         self._host_alone = on_host_alone(design, device.core)
         self._notes = earlier_alarms(device, design.scenario.sample_rate_hz)
-        if design.bank.adaptation and not port.paced and device.exchange_s > _SLOW_EXCHANGE_S:
+        if design.bank.scans and not port.paced and device.exchange_s > _SLOW_EXCHANGE_S:
             warnings.warn(
                 f"The board takes {show_time(device.exchange_s)} to answer, which delays the "
                 "host's events; set the USB serial driver's latency timer to 1 ms",
@@ -160,7 +160,7 @@ class Session:
 
     def _frame_blocks(self) -> int:
         """A recording gets the frames of `detect`. A live board's last as long as reading takes."""
-        if self._design.bank.adaptation or self._port.paced:
+        if self._design.bank.scans or self._port.paced:
             return max(FRAME // self.device.core.block, 1)
         return max(round(_CHECK_S / self._block_s), 1)
 

@@ -31,6 +31,8 @@ from bitrush_model.sources.tracks import Counts, Site, Track
 _BRIEFEST = 3 * FRAME
 # The fewest signs that a board's capture must hold of a source, or another is waited for.
 _LEAST_HEARD = 4 * FRAME
+# A capture that shows this much less than the counts is from a part of a frame without the source.
+_ABSENT_DB = 10.0
 # What noise may add to a response that comes from a few milliseconds of signs.
 _STANDING_ERROR = 0.05
 
@@ -127,7 +129,9 @@ class SourceReports:
             capture = self._context.signs.between(track.onset, track.heard, self._listen)
             enough = min(_LEAST_HEARD, (track.heard - track.onset) // 2)
             if capture and capture.stop - capture.start >= max(enough, 1) and aim.weights.any():
-                portrait = self._portrait(track, aim, capture)
+                portrait, counted = self._portrait(track, aim, capture), unheard(aim, track.power)
+                if self._context.patience_s and portrait.snr_db < counted.snr_db - _ABSENT_DB:
+                    portrait = counted
             elif patient and now < deadline:
                 continue
             else:

@@ -75,21 +75,27 @@ def test_a_ring_of_wide_snapshots_keeps_every_other_one_again_and_again(new_boar
         assert np.array_equal(capture.signs.unpack(), bits[:, capture.start : capture.stop : 2])
 
 
-def test_the_ring_is_read_in_slices_while_detection_goes_on(new_board, design):
+@pytest.mark.parametrize("frame", [512, 200_000])
+def test_the_ring_is_read_in_slices_while_detection_goes_on(new_board, design, monkeypatch, frame):
     class Live(SimulatedPort):
         paced = False
 
+    monkeypatch.setattr("bitrush.device.session.FRAME", frame)
     scan = api.design(replace(design.scenario, mode="scan"))
     board = new_board(quick_instrument(CoreParameters.for_bank(scan.bank), Sampling(), RATE))
-    tone = api.Source(-3, 20, start_s=0.01, stop_s=0.05, waveform="tone", offset_hz=2e5)
-    signs = reduce(add, simulate(scan.scenario, [tone, api.Source(0, -40, start_s=0.06)], 560_000))
+    tone = api.Source(3, 20, start_s=0.01, stop_s=0.018, waveform="tone", offset_hz=2e5)
+    both = [tone, api.Source(-6, -40, start_s=0.025)]
+    signs = reduce(add, simulate(scan.scenario, both, 100_000 + frame))
     context, captures = SourceContext(), []
     context.add = lambda capture: (captures.append(capture), context.signs.add(capture))
     events = list(Session(Live("sim", board, [signs]), scan, context=context).events())
     # The second alarm is told while the first one's capture is still being read.
     assert [event.name for event in events[:4]] == ["alarm", "clear", "alarm", "source"]
-    source = next(event for event in events if event.name == "source")
-    assert (source.kind, source.offset_hz) == ("tone", pytest.approx(2e5, abs=2e3))
+    sources = [event for event in events if event.name == "source"]
+    (heard,) = (source for source in sources if source.angle_deg > 0)
+    assert (heard.kind, heard.offset_hz) == ("tone", pytest.approx(2e5, abs=2e3))
+    # A long frame holds both, and the capture must not give the level of the one that it lacks.
+    assert len(sources) > 1 and all(source.snr_db > -12 for source in sources)
     first = captures[0]
     assert np.array_equal(first.signs.unpack(), signs.cut(first.start, first.stop).unpack())
 
