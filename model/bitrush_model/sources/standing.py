@@ -3,10 +3,22 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bitrush_model.sources.kinds import Beam
+from bitrush_model.physics.gps import CHIP_RATE_HZ, CHIPS
+from bitrush_model.sources.kinds import Beam, Kind
 from bitrush_model.sources.portrait import Aim, Portrait, portrait_of
 
 _STARTS, _ROUNDS = 4, 4
+# A satellite's code repeats too, and a front end's filter turns that into ripple of its power and
+# frequency. Within this share of the code's period or a multiple, only pulses this short count.
+_CODE_LIKE, _SHORT_DUTY = 0.08, 0.5
+
+
+def _is_jamming(kind: Kind) -> bool:
+    if not kind.period_s:
+        return False
+    codes = kind.period_s * CHIP_RATE_HZ / CHIPS
+    code_like = abs(codes / max(round(codes), 1) - 1) < _CODE_LIKE
+    return not code_like or (kind.duty or 1) < _SHORT_DUTY
 
 
 def standing_source(array: Beam, known: NDArray | None = None) -> tuple[NDArray, Portrait] | None:
@@ -20,7 +32,7 @@ def standing_source(array: Beam, known: NDArray | None = None) -> tuple[NDArray,
     def heard(response: NDArray) -> tuple[NDArray, Portrait] | None:
         aim = Aim(response, response, noise)
         portrait = portrait_of(aim, array._replace(samples=snapshots), codes=False)
-        return (response.astype(complex), portrait) if portrait.kind.period_s else None
+        return (response.astype(complex), portrait) if _is_jamming(portrait.kind) else None
 
     if known is not None and (found := heard(known)):
         return found

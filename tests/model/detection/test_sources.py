@@ -7,9 +7,14 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.signal import butter, sosfilt
 
+from bitrush_model.bits import Signs
+from bitrush_model.detection.pipeline import events_of
+from bitrush_model.events import Timebase
 from bitrush_model.scenario import Scenario
 from bitrush_model.simulation.signals import Source, comparator_inputs
+from bitrush_model.simulation.sky import Sky
 from bitrush_model.sources.emitters import Emitters
 
 bench = SimpleNamespace(**runpy.run_path(Path(__file__).parents[3] / "benchmarks" / "sources.py"))
@@ -70,6 +75,15 @@ def test_a_swept_or_pulsed_source_is_never_background(name):
     source, kinds = bench.emitter(name, -10, np.random.default_rng(1), start_s=0)
     alarm, one = bench.heard(8, 0, [source], 0.2, lead=False)
     assert alarm.name == "alarm" and bench.fits(one, source, kinds)
+
+
+@pytest.mark.parametrize("band", [0.5, 0.25, 0.12])
+def test_a_satellite_behind_a_narrow_filter_is_no_sweep(band, monkeypatch):
+    monkeypatch.setattr("bitrush_model.detection.roll_call._AUDIT_S", 0.02)
+    design, sky = bench.design(16), Sky(np.random.default_rng(0))
+    inputs = np.hstack(list(comparator_inputs(design.scenario, [], 600_000, 1, sky)))
+    signs = Signs.pack(sosfilt(butter(5, band, output="sos"), inputs) >= 0)
+    assert list(events_of([signs], design, Timebase(bench.RATE_HZ))) == []
 
 
 def test_the_table_of_emitters_is_bounded_and_gives_no_id_twice():
