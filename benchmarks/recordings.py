@@ -4,6 +4,7 @@
     PYTHONPATH=tart python benchmarks/recordings.py --tart mg-tana-raw.hdf
 
 Without `--tart` only `detect` is measured. It needs 2.4 GB of temporary files.
+`--against COMMIT` compares its time and memory with that commit's instead, in turns.
 """
 
 import argparse
@@ -37,13 +38,13 @@ class Run(NamedTuple):
     events: Counter[str]
 
 
-def bitrush(folder: Path, *words: str) -> Run:
-    """One whole command, from the start of Python to its exit."""
+def bitrush(folder: Path, *words: str, path: str = "") -> Run:
+    """One whole command, from the start of Python to its exit. `path` has another version."""
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
         began = time.perf_counter()
         command = [sys.executable, "-m", "bitrush", *words]
         # An installed package has its bytecode.
-        variables = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+        variables = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPATH": path}
         process = subprocess.Popen(command, cwd=folder, stdout=out, stderr=err, env=variables)
         _, status, usage = os.wait4(process.pid, 0)
         wall_s, process.returncode = time.perf_counter() - began, status
@@ -119,6 +120,24 @@ def detect_table(folder: Path) -> None:
             )
 
 
+def comparison_table(folder: Path, commit: str) -> None:
+    packages = "model", "hdl", "verification", "boards", "host"
+    archive = subprocess.check_output(["git", "archive", commit], cwd=Path(__file__).parents[1])
+    subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+    paths = "", os.pathsep.join(str(folder / package) for package in packages)
+    apart(simulate_signs, folder)
+    apart(write_recordings, folder, "ci8")
+    print(f"| Mode | Time over {commit}'s | Memory over {commit}'s |\n" + "| --- " * 3 + "|")
+    for mode, flags in MODES.items():
+        if flags:
+            bitrush(folder, "design", "--mode", mode, "-o", f"{mode}.json", path=paths[1])
+        detect = partial(bitrush, folder, "detect", "long", "--json", *flags)
+        turns = [[detect(path=path) for path in paths] for _ in range(6)]
+        now, then = map(min, zip(*turns, strict=True))
+        ratios = now.wall_s / then.wall_s, now.memory_mb / then.memory_mb
+        print(f"| {mode} | {ratios[0]:.2f} | {ratios[1]:.2f} |", flush=True)
+
+
 def tart_table(path: Path) -> None:
     import numpy as np
     from tart.imaging.correlator import Correlator
@@ -174,12 +193,16 @@ def main() -> None:
     )
     parser.add_argument("--tart", metavar="FILE", type=Path, help="a TART raw observation")
     parser.add_argument("--skip-detect", action="store_true", help="only compare with `tart`")
+    parser.add_argument("--against", metavar="COMMIT", help="compare `detect` with that one's")
     args = parser.parse_args()
     if args.tart and not find_spec("tart"):
         parser.error("the `tart` package is not on PYTHONPATH; see --help")
     if not args.skip_detect:
         with tempfile.TemporaryDirectory() as folder:
-            detect_table(Path(folder))
+            if args.against:
+                comparison_table(Path(folder), args.against)
+            else:
+                detect_table(Path(folder))
     if args.tart:
         tart_table(args.tart)
 

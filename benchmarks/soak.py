@@ -17,14 +17,19 @@ from unittest.mock import patch
 
 from bitrush.device.session import Session
 from bitrush.device.simulated_port import SimulatedPort
-from bitrush.station.state import State
+from bitrush.inputs.board import BoardInput
+from bitrush.recordings.snapshots import live_recording
+from bitrush.run.loop import Run
+from bitrush.run.plan import plan_run
+from bitrush.site.config import SiteConfig
+from bitrush.station.outputs import Outputs
 from bitrush_hdl.link.ring import RingSize
 from bitrush_hdl.parameters import CoreParameters
 from bitrush_model.bank import Outcome
 from bitrush_model.bank.detector import Detector
 from bitrush_model.bits import Sampling
 from bitrush_model.design.modes import make_design
-from bitrush_model.events import Alarm, Clear, Health, SourceEnd, SourceStart
+from bitrush_model.events import Alarm, Clear, Fault, Health, SourceEnd, SourceStart
 from bitrush_model.scenario import Scenario
 from bitrush_model.simulation.signals import Source, simulate
 from bitrush_verification.board import SimulatedBoard, quick_instrument
@@ -33,6 +38,8 @@ RATE_HZ, WRAP = 2.046e6, 2**32
 COUNTERS = ("core.blocks", "core.lost", "queue.raised")
 # Each fault's share. In `months`, an outage lasts until the counters are near their wraps.
 FAULTS = {"outage": 6, "reset": 1, "outage and reset": 1, "damage": 5, "stall": 5, "months": 2}
+# Polls within which the host reports what the pin shows. It waits for a frame to explain an alarm.
+SETTLING = 6
 
 
 def air(scenario, rng):
@@ -137,31 +144,29 @@ class Audit:
     """A scan's alarms must be the board's own. A blind design's host may add to them."""
 
     def __init__(self, bench, exact):
-        self.bench, self.exact, self.state = bench, exact, State("soak", range(4))
-        self.told, self.on = Counter(), set()
+        self.bench, self.exact = bench, exact
+        self.reported, self.on = Counter(), set()
         self.sample = self.excused = self.calm = 0
+        self.pin = deque([False], maxlen=SETTLING)
 
-    def progress(self, progress):
+    def take(self, update):
+        for event in update.events:
+            self._check(event)
         bench = self.bench
-        self.state.progress(progress)
-        self.calm = 0 if bench.faulty or "link_lost" in progress.faults else self.calm + 1
-        if self.exact and "link_lost" not in progress.faults:
-            assert self.state.brief()["alarm"] == bench.board.pins.alarm, progress
-        if not bench.board.pins.alarm:
-            self.pin_low_at = self.told["polls"]
-        self.told["polls"] += 1
-        # The host of a blind design takes a frame to explain an alarm.
-        if self.calm >= 4:
-            settled = self.told["polls"] - self.pin_low_at > 4
-            assert self.state.brief()["alarm"] or not settled, progress
+        self.calm = 0 if bench.faulty or Fault.LINK_LOST in update.faults else self.calm + 1
+        self.pin.append(bench.board.pins.alarm)
+        if self.calm >= SETTLING:
+            if all(self.pin):
+                assert "band" in self.on, update
+            elif self.exact and not any(self.pin):
+                assert "band" not in self.on, update
             self.calm = 0
             bench.next_fault()
 
-    def tell(self, event):
+    def _check(self, event):
         assert event.sample >= self.sample, event
         self.sample = event.sample
-        self.state.tell(event, event.to_dict() | {"utc": ""})
-        self.told[event.kind if isinstance(event, Health) else event.name] += 1
+        self.reported[event.kind if isinstance(event, Health) else event.name] += 1
         if isinstance(event, Alarm | Clear | SourceStart | SourceEnd):
             who = getattr(event, "id", "band")
             assert (who in self.on) == isinstance(event, Clear | SourceEnd), event
@@ -190,28 +195,33 @@ class Audit:
 
 
 def soak(mode, faults, seed=0, at_the_end=lambda: None):
-    """How often each fault was made, and each event told."""
+    """How often each fault was made, and each event reported."""
     design = make_design(Scenario(mode=mode, sensors=4, snr0_db=-12, snr1_db=-3, hold_s=1e-4))
     instrument = quick_instrument(CoreParameters.for_bank(design.bank), Sampling(), RATE_HZ)
     # A short queue overflows within an outage, and a short ring is soon read.
     instrument = replace(instrument, queue_words=32, ring=RingSize(64))
 
-    class Followed(Session):
-        def _start(self, *arguments):
-            super()._start(*arguments)
-            bench.begin(self._instrument.timebase.first_sample)
+    def followed(*arguments):
+        session = Session(*arguments)
+        bench.begin(session.start)
+        return session
 
     # The link's tags would be the only thing that does not follow from the seed.
     tags = random.Random(seed)
     seeded = patch("bitrush.device.link.secrets", randbelow=tags.randrange, choice=tags.choice)
-    with seeded, closing(SimulatedBoard(instrument, COUNTERS)) as board:
+    recording = live_recording("soak", "board", design.scenario, None)
+    plan = plan_run(recording, design, design.scenario, SiteConfig(), Outputs())
+    with (
+        seeded,
+        patch("bitrush.inputs.board.Session", followed),
+        closing(SimulatedBoard(instrument, COUNTERS)) as board,
+    ):
         bench = Bench(board, design, faults, seed)
-        audit = Audit(bench, mode == "scan")
-        session = Followed(bench, design, on_progress=audit.progress)
-        for event in session.events():
-            audit.tell(event)
+        audit, run = Audit(bench, mode == "scan"), Run(BoardInput(lambda: bench, design), plan)
+        for update in run.updates():
+            audit.take(update)
         at_the_end()
-    return bench.done, audit.told
+    return bench.done, audit.reported
 
 
 def heap():

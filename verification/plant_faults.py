@@ -26,7 +26,7 @@ BENCHES = {
     "following": [f"{_CORES}small_cores_adapt_as_the_model_does[3-antennas-following]"],
     "sampler": [f"{_CORES}samplers_cross_unrelated_clocks[real-if]"],
     "queue": ["tests/hdl/link/test_event_queue.py"],
-    "ring": [f"{_DEVICE}captures.py", "-k", "equals or freezes"],
+    "ring": [f"{_DEVICE}captures.py", "-k", "equals or freezes or armed"],
     "map": ["tests/host/ip/test_descriptions.py", "-k", "systemrdl"],
     "axi": ["tests/host/ip/test_buses.py"],
     "wraps": [f"{_DEVICE}months.py", "-k", "block_counter or cursor"],
@@ -36,6 +36,10 @@ BENCHES = {
     "tracker": ["tests/model/second_stage/test_background_tracker.py"],
     "sources": ["tests/model/detection/test_sources.py"],
     "station": ["tests/host/station/test_consumers.py", "-k", "not stalled"],
+    "status": ["tests/host/station/test_status.py"],
+    "alarm": ["tests/model/detection/test_alarm.py"],
+    "resets": ["tests/host/run/test_resets.py"],
+    "storms": ["tests/host/test_storms.py", "-k", "pipe"],
 }
 
 

@@ -1,6 +1,10 @@
-"""Numba's compiler, for loops that are cached on disk and let other threads run."""
+"""Numba's compiler, for loops that are cached on disk and let other threads run.
+
+The cache only saves time. Where it is missing, damaged or cannot be written, loops are compiled.
+"""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from numba import njit
@@ -17,16 +21,30 @@ class _QuickCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
+            return self._load_quickly(signature, context)
+        except Exception:  # unpickling a damaged file can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def _load_quickly(self, signature: Any, context: Any) -> Any:
+        try:
             rtsys.initialize(context)
             return self._load_overload(signature, context)
-        except (AttributeError, OSError):  # a Numba that works otherwise
+        except AttributeError:  # a Numba that works otherwise
             return super().load_overload(signature, context)
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        # The disk may be full, or hold a damaged index that could not be replaced.
+        with suppress(Exception):
+            super().save_overload(signature, result)
 
 
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     def decorate(function: Callable[..., Any]) -> Any:
-        dispatcher = njit(cache=True, nogil=True, **options)(function)
-        dispatcher._cache = _QuickCache(function)
+        dispatcher = njit(nogil=True, **options)(function)
+        with suppress(RuntimeError):  # there is no folder to write to
+            dispatcher._cache = _QuickCache(function)
         return dispatcher
 
     return decorate

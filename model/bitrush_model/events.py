@@ -1,7 +1,8 @@
 """What a detector tells its user."""
 
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from typing import Any, ClassVar, TypeVar
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,11 @@ class Timed(Event):
 
     sample: int
     time_s: float
+
+
+T = TypeVar("T", bound=Timed)
+# The fields of an event that hold a time before its own.
+EARLIER_TIMES = ("onset_s", "end_s")
 
 
 @dataclass(frozen=True)
@@ -114,21 +120,30 @@ class Summary(Event):
     snapshots: int
 
 
-@dataclass(frozen=True)
-class Progress:
-    """No event, but a sign of life: how far a run has got, and why it is not watching, if so.
+class Fault(StrEnum):
+    """Why a source might pass unseen. Where a `health` event reports one, it has the same name."""
 
-    `faults` are `learning`, or the `kind` of the health event that told of each.
-    """
-
-    sample: int
-    time_s: float
-    faults: tuple[str, ...] = ()
+    ENDED = "ended"
+    STARTING = "starting"
+    LINK_LOST = "link_lost"
+    CLOCK_STALLED = "clock_stalled"
+    GAP = "gap"
+    STALLED = "stalled"
+    TEST_SOURCE = "test_source"
+    STUCK = "stuck"
+    OVERRUN = "overrun"
+    SLOW = "slow"
+    BACKLOG = "backlog"
+    ANTENNAS = "antennas"
+    LEARNING = "learning"
 
 
 @dataclass(frozen=True)
 class Timebase:
-    """Where snapshots lie in a recording."""
+    """Where snapshots lie in a recording.
+
+    The analysis uses `Timebase(snapshot_rate_hz)`, so the `sample` of its events counts snapshots.
+    """
 
     sample_rate_hz: float
     decimation: int = 1
@@ -139,9 +154,18 @@ class Timebase:
         sample = self.first_sample + snapshots * self.decimation
         return sample, sample / self.sample_rate_hz
 
-    def snapshots(self, sample: float) -> float:
-        """The inverse of `at`."""
-        return (sample - self.first_sample) / self.decimation
+    def stamp(self, event: T) -> T:
+        """An event of the analysis, with the recording's own times."""
+        if self.decimation == 1 and self.first_sample == 0:
+            return event
+        sample, time_s = self.at(event.sample)
+        earlier = {
+            name: self.at(round(then_s * self.snapshot_rate_hz))[1]
+            for name, then_s in vars(event).items()
+            if name in EARLIER_TIMES and then_s is not None
+        }
+        changes: dict[str, Any] = {"sample": sample, "time_s": time_s, **earlier}
+        return replace(event, **changes)
 
     @property
     def snapshot_rate_hz(self) -> float:

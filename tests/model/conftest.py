@@ -5,7 +5,8 @@ import pytest
 
 from bitrush_model.bits import FRAME, Frames, Signs
 from bitrush_model.design.modes import make_design
-from bitrush_model.detection.interpreter import interpreter_for
+from bitrush_model.detection.analysis import Analysis
+from bitrush_model.detection.batches import Batch, Reset
 from bitrush_model.detection.pipeline import events_of
 from bitrush_model.events import Timebase
 from bitrush_model.learning.background_estimate import Survey
@@ -24,11 +25,11 @@ class SecondStage:
     """The host on its own, as it is behind a bitstream that cannot run a blind design."""
 
     def __init__(self, design, timebase):
-        self.interpreter = interpreter_for(design, timebase)
+        self.analysis = Analysis(Reset(0, design, has_pin=False), timebase.snapshot_rate_hz)
 
     def feed(self, frames):
-        self.interpreter.count(frames)
-        return alarms_and_health(self.interpreter.tell([], frames.ends[-1]))
+        batch = Batch(int(frames.ends[-1]), frames=[frames])
+        return alarms_and_health(self.analysis.step(batch).events)
 
 
 @dataclass

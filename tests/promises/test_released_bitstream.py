@@ -1,59 +1,98 @@
-"""The gateware of the first release, taken from git, under today's host."""
+"""The gateware of each release, taken from git, under today's host."""
 
 import os
 import subprocess
 import sys
-from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import bitrush as api
-from bitrush.device.session import Session
-from bitrush.device.simulated_port import SimulatedPort
+from bitrush.recordings.formats.sigmf_writer import write_sigmf
 from bitrush_hdl.parameters import CoreParameters
 from bitrush_model.bits import Sampling
 from bitrush_model.detection.pipeline import events_of
 from bitrush_model.events import Timebase
 from bitrush_model.simulation.signals import simulate
-from bitrush_verification.board import SimulatedBoard, quick_instrument
+from bitrush_verification.board import _program, quick_instrument
 
+RATE_HZ, CLOCK_HZ = 2.046e6, 16.368e6
 SIZES = "antennas block lanes directions groups multipliers weight_bits limit_bits count_bits"
-PROGRAM = """
+FIRST = """
 from amaranth.back import verilog
 from bitrush_hdl.link.instrument import *
 from bitrush_hdl.parameters import CoreParameters
 p = InstrumentParameters(CoreParameters({0}), Sampling(), 2.046e6, {1}, baud={1}, stall_s=1e4)
 print(verilog.convert(Instrument(p), name="instrument", emit_src=False))
 """
+LATER = """
+from dataclasses import replace
+from amaranth.back import verilog
+from bitrush import load_design
+from bitrush_hdl.link.instrument import Instrument
+from bitrush_verification.board import *
+p = quick_instrument(CoreParameters.for_bank(load_design({0!r}).bank), Sampling(), 2.046e6)
+p = replace(p, clock_hz={1}, baud={1}, stall_s=1e4)
+print(verilog.convert(Instrument(p), name="instrument", emit_src=False))
+"""
 
 
-def test_a_released_bitstream_gives_the_models_alarms(tmp_path, monkeypatch):
-    archive = subprocess.run(
-        ["git", "archive", "07da42f", "hdl", "model"],
-        cwd=Path(__file__).parents[2],
-        capture_output=True,
-    )
-    if archive.returncode:
-        pytest.skip("the release is not in this checkout's history")
-    subprocess.run(["tar", "x"], input=archive.stdout, cwd=tmp_path, check=True)
+@pytest.fixture
+def released_board(tmp_path, monkeypatch):
+    """Make every simulated board that commit's, as `program` prints it."""
+
+    def instrument(*arguments):
+        now = quick_instrument(*arguments)
+        return replace(now, clock_hz=CLOCK_HZ, baud=CLOCK_HZ, stall_s=1e4)
+
+    def use(commit, program):
+        folders = "hdl", "model", "host", "verification", "boards"
+        root = Path(__file__).parents[2]
+        archive = subprocess.run(
+            ["git", "archive", commit, *folders], cwd=root, capture_output=True
+        )
+        if archive.returncode:
+            pytest.skip("the release is not in this checkout's history")
+        subprocess.run(["tar", "x"], input=archive.stdout, cwd=tmp_path, check=True)
+        path = os.pathsep.join(str(tmp_path / folder) for folder in folders)
+        released = subprocess.check_output(
+            [sys.executable, "-c", program], env=os.environ | {"PYTHONPATH": path}, text=True
+        )
+        monkeypatch.setattr("bitrush_verification.board.to_verilog", lambda *_: released)
+
+    monkeypatch.setattr("bitrush_verification.board.quick_instrument", instrument)
+    yield use
+    _program.cache_clear()
+
+
+def monitored(design, signs, folder):
+    shape = {"antennas": design.scenario.sensors, "sample_rate_hz": design.scenario.sample_rate_hz}
+    path = write_sigmf(folder / "air", signs, **shape)
+    return list(api.monitor(design, f"sim:{path}"))[:-1]
+
+
+def test_the_first_releases_bitstream_gives_the_models_alarms(released_board, tmp_path):
     design = api.design(api.Scenario(mode="scan", sensors=4, snr0_db=-14, snr1_db=-8))
-    now = quick_instrument(CoreParameters.for_bank(design.bank), Sampling(), 2.046e6)
-    now = replace(now, clock_hz=16.368e6, baud=16.368e6)
-    sizes = ", ".join(f"{name}={getattr(now.core, name)}" for name in SIZES.split())
-    released = subprocess.check_output(
-        [sys.executable, "-c", PROGRAM.format(sizes, now.clock_hz)],
-        env=os.environ | {"PYTHONPATH": f"{tmp_path}/hdl{os.pathsep}{tmp_path}/model"},
-        text=True,
-    )
-    monkeypatch.setattr("bitrush_verification.board.to_verilog", lambda *_: released)
-
+    core = quick_instrument(CoreParameters.for_bank(design.bank), Sampling(), RATE_HZ).core
+    sizes = ", ".join(f"{name}={getattr(core, name)}" for name in SIZES.split())
+    released_board("07da42f", FIRST.format(sizes, CLOCK_HZ))
     source = api.Source(-5, 20, start_s=0.005, stop_s=0.015)
     signs = list(simulate(design.scenario, [source], 60_000))
-    with closing(SimulatedBoard(replace(now, stall_s=1e4))) as board:
-        session = Session(SimulatedPort("sim", board, signs), design)
-        events = list(session.events())
-    assert session.device.ring.size is None
+    with pytest.warns(api.InputWarning, match="has no ring"):
+        events = monitored(design, signs, tmp_path)
     assert [event.name for event in events] == ["alarm", "source", "source_end", "clear"]
-    assert events[::3] == list(events_of(signs, design, Timebase(2.046e6), standalone=True))
+    assert events[::3] == list(events_of(signs, design, Timebase(RATE_HZ), standalone=True))
+
+
+def test_the_second_releases_blind_bitstream_learns_alarms_and_captures(released_board, tmp_path):
+    design = api.design(api.Scenario(mode="blind", follow=True, sensors=4, snr1_db=-12))
+    api.save_design(design, stored := tmp_path / "design.json")
+    released_board("3167c8c", LATER.format(str(stored), CLOCK_HZ))
+    tone = api.Source(-3, 20, start_s=0.14, stop_s=0.155, waveform="tone", offset_hz=1e5)
+    signs = list(simulate(design.scenario, [tone], round(0.18 * RATE_HZ)))
+    alarm, source, _, clear = monitored(design, signs, tmp_path)
+    pin = list(events_of(signs, design, Timebase(RATE_HZ), standalone=True))
+    assert (alarm.name, clear.name) == ("alarm", "clear") == tuple(event.name for event in pin)
+    assert alarm.sample == pin[0].sample and clear.sample >= pin[1].sample
+    assert (source.kind, source.offset_hz) == ("tone", pytest.approx(1e5, abs=500))

@@ -66,7 +66,8 @@ def test_every_json_key_is_still_printed(released, results):
 def test_stored_designs_give_the_same_verdicts_and_blind_ones_the_same_incidents(released, results):
     for name, then in released["events"].items():
         # The release told its users to skip the events that they do not know.
-        now = [e for e in results["events"][name] if not e["event"].startswith("source")]
+        known = {event["event"] for events in released["events"].values() for event in events}
+        now = [event for event in results["events"][name] if event["event"] in known]
         if json.loads((surface.FIXTURES / name).read_text())["scenario"]["mode"] != "blind":
             assert now == then, name
             continue

@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bitrush.api.front_end import front_end_for
+from bitrush.device.front_end import front_end_for
 from bitrush.files.design_file import as_design, save_design
 from bitrush.support import PathLike, require, whole_folder
 from bitrush.support.progress import elapsed

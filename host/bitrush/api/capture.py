@@ -4,11 +4,11 @@ from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from bitrush.api.boards import is_simulated, open_port, samples_on
 from bitrush.device.driver import Device
 from bitrush.device.fitting import check_array, fitted
 from bitrush.device.port import Port
 from bitrush.files.design_file import as_design
+from bitrush.inputs.ports import is_simulated, open_port, samples_on
 from bitrush.recordings.formats import sigmf_names
 from bitrush.recordings.snapshots import SnapshotReader
 from bitrush.station.captures import write_capture

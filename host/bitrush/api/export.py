@@ -4,7 +4,7 @@ import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
-from bitrush.api.front_end import front_end_for
+from bitrush.device.front_end import front_end_for
 from bitrush.files.design_file import as_design, save_design
 from bitrush.ip.coefficients import coefficient_files
 from bitrush.ip.documents import documents

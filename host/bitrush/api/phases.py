@@ -7,10 +7,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from bitrush.api.siting import Siting, calibrated
 from bitrush.files.design_file import as_design
 from bitrush.recordings import Recording
 from bitrush.recordings.snapshots import SnapshotReader, as_recording
+from bitrush.site.config import SiteConfig
+from bitrush.site.sky_view import calibrated
 from bitrush.support import PathLike
 from bitrush_model.design import Design
 from bitrush_model.errors import InputError
@@ -49,10 +50,10 @@ def phases(
         if positions is None and design:
             wavelength_m = SPEED_OF_LIGHT / (design.scenario.carrier_hz or L1_HZ)
             positions = design.scenario.positions * wavelength_m
-        siting = Siting(positions, None, orbits, carrier_hz, place, time)
-        array, sightings = siting.array(recording), siting.sightings(recording)
+        site = SiteConfig(positions, None, orbits, carrier_hz, place, time)
+        array, sightings = site.array(recording), site.sightings(recording)
         assert array is not None
-        return calibrated(array, siting.signals(recording), sightings)[0]
+        return calibrated(array, site.signals(recording), sightings)[0]
     unused = (positions, orbits, carrier_hz, place, time)
     if design is None or angle_deg is None or any(value is not None for value in unused):
         raise InputError(

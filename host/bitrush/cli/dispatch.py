@@ -7,13 +7,13 @@ import re
 import select
 import signal
 import sys
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
 from typing import Any, NoReturn
 
-from bitrush_model.errors import InputError, InputWarning
+from bitrush.cli.messages import shown_messages
+from bitrush_model.errors import InputError
 
 COMMANDS = (
     "demo",
@@ -80,10 +80,6 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"bitrush: warning: {message}", file=sys.stderr)
-
-
 def _fail(message: str) -> int:
     print(f"bitrush: error: {message}", file=sys.stderr)
     return BAD_INPUT
@@ -108,9 +104,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if signal.getsignal(stop) != signal.SIG_IGN  # as under nohup
     }
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("default", InputWarning)
-            warnings.showwarning = _show_warning
+        with shown_messages():
             args = _parser().parse_args(argv)
             status = args.run(args)
             sys.stdout.flush()

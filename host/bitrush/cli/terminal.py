@@ -3,25 +3,29 @@
 import os
 import sys
 import time
-import warnings
-from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from typing import Any, TextIO
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from typing import Self, TextIO
 
-from bitrush.api.watch import Watch
-from bitrush.cli.reports.sources import SourceTable
+from bitrush.cli.messages import say, written_by
+from bitrush.cli.reports.sources import source_table
 from bitrush.cli.reports.text import event_line
-from bitrush.station.outlet import GRACE_S, Outlet
+from bitrush.run.loop import Run
+from bitrush.station.queued import GRACE_S, QueuedSink
 from bitrush.support.progress import print_result
-from bitrush_model.events import Event, Health, Summary
+from bitrush_model.detection.ledger import Ledger
+from bitrush_model.detection.pipeline import one_blas_thread
+from bitrush_model.events import Alarm, Clear, Event, Health, Summary
 
-_QUEUED_EVENTS, _QUEUED_WARNINGS = 1 << 16, 64
+_QUEUED_EVENTS = 1 << 16
+_QUEUED_MESSAGES = 64
 
 
 def _write(stream: TextIO, lines: list[str]) -> None:
     """Past Python's buffer, whose lock a stalled thread would still hold as the program ends."""
-    # A progress bar may stand on the line.
-    text = "\r\x1b[K" * (stream.isatty() and os.name == "posix") + "".join(f"{x}\n" for x in lines)
+    text = "".join(f"{line}\n" for line in lines)
+    if stream.isatty() and os.name == "posix":
+        text = "\r\x1b[K" + text  # a progress bar may stand on the line
     try:
         number, octets = stream.fileno(), text.encode(stream.encoding, "replace")
     except (OSError, ValueError):
@@ -31,19 +35,78 @@ def _write(stream: TextIO, lines: list[str]) -> None:
         octets = octets[os.write(number, octets) :]
 
 
-class Terminal:
-    """For a `live` run, lines wait in bounded queues. Otherwise the run waits for the reader."""
+def _write_messages(lines: list[str], lost: int) -> None:
+    if lost:
+        lines = [f"bitrush: {lost} warnings were not read in time", *lines]
+    _write(sys.stderr, lines)
 
-    def __init__(self, as_json: bool, live: bool) -> None:
-        self._as_json, self._table = as_json, SourceTable()
-        self._events: Outlet[Event | str] | None = None
-        self._warnings: Outlet[str] | None = None
-        self._only_consumer = True
-        if live:
-            self._events = Outlet(self._write_events, _QUEUED_EVENTS)
-            self._warnings = Outlet(self._write_warnings, _QUEUED_WARNINGS)
+
+class Terminal:
+    """Where samples cannot wait, lines do, in bounded queues. A file's run waits for the reader."""
+
+    def __init__(self, run: Run, as_json: bool) -> None:
+        self._run, self._as_json, self._ledger = run, as_json, Ledger()
+        self._queue: QueuedSink[Event | str] | None = None
         # Flushing each line would take a third of the time, so it is for terminals only.
         self._print = print_result if sys.stderr.isatty() else print
+
+    @contextmanager
+    def opened(self) -> Iterator[Self]:
+        """Open the run. A recording's page stays up after the block, until Ctrl-C."""
+        run = self._run
+        timeout_s: float | None = GRACE_S  # for the reader to take the last lines
+        with ExitStack() as stack:
+            stack.enter_context(one_blas_thread())
+            if run.plan.one_pass:
+                messages = QueuedSink(_write_messages, _QUEUED_MESSAGES)
+                stack.callback(messages.close)
+                stack.enter_context(written_by(messages.put))
+                self._queue = queue = QueuedSink(self._write_events, _QUEUED_EVENTS)
+                stack.callback(lambda: queue.close(timeout_s))
+            stack.enter_context(run)
+            if run.station and self._queue:
+                run.station.sinks["output"] = self._queue
+            url = run.station and run.station.url
+            if url:
+                say(f"the page is at {url}")
+            yield self
+            # A station whose pipe has closed must exit, so that it can be started again.
+            if url and not run.live:
+                _linger()
+            elif not url:
+                timeout_s = None
+        if self._queue and self._queue.failure and not run.station:
+            raise self._queue.failure
+
+    def show(self, keep: Callable[[Event], object] = lambda _: None) -> None:
+        """All events, and after Ctrl-C the summary if the run has one to give."""
+        with closing(self._run.events()) as events:
+            try:
+                for event in events:
+                    self._show(event)
+                    keep(event)
+            except KeyboardInterrupt as interrupt:
+                # It may have come while the run itself was waiting for this loop.
+                event = events.throw(interrupt)
+                self._show(event)
+                keep(event)
+                raise
+
+    def _show(self, event: Event) -> None:
+        if not self._as_json:
+            self._ledger.add(event)
+            if isinstance(event, Summary):
+                for line in source_table(self._ledger):
+                    self._put(line)
+        self._put(event)
+
+    def _put(self, item: Event | str) -> None:
+        if not self._queue:
+            self._print(self._line(item))
+        elif isinstance(self._queue.failure, BrokenPipeError) and not self._run.station:
+            raise self._queue.failure
+        else:
+            self._queue.put(item, essential=isinstance(item, Alarm | Clear | Summary))
 
     def _write_events(self, items: list[Event | str], lost: int) -> None:
         if lost:
@@ -52,77 +115,13 @@ class Terminal:
             items = [Health(*times, None, "events_dropped", detail), *items]
         _write(sys.stdout, [self._line(item) for item in items])
 
-    def _write_warnings(self, lines: list[str], lost: int) -> None:
-        _write(sys.stderr, [f"bitrush: {lost} warnings were not read in time"] * (lost > 0) + lines)
-
     def _line(self, item: Event | str) -> str:
         return item if isinstance(item, str) else event_line(item, self._as_json)
 
-    def say(self, text: str) -> None:
-        if self._warnings:
-            self._warnings.put(f"bitrush: {text}")
-        else:
-            print(f"bitrush: {text}", file=sys.stderr, flush=True)
 
-    def _show(self, event: Event) -> None:
-        items: list[Event | str] = [event]
-        if not self._as_json:
-            self._table.add(event)
-            items = [*self._table.lines(), event] if isinstance(event, Summary) else items
-        for item in items:
-            if not self._events:
-                self._print(self._line(item))
-            elif isinstance(self._events.failure, BrokenPipeError) and self._only_consumer:
-                raise self._events.failure
-            else:
-                self._events.put(item)
-
-    @contextmanager
-    def showing(self, watch: Watch) -> Iterator[None]:
-        """Open the watch. If it has a page, that stays up after the block, until Ctrl-C."""
-        patience_s: float | None = GRACE_S
-
-        def warning(message: Warning | str, *_: Any, **__: Any) -> None:
-            self.say(f"warning: {message}")
-
-        with ExitStack() as stack:
-            if (events := self._events) and self._warnings:
-                stack.callback(self._warnings.close)
-                stack.callback(lambda: events.close(patience_s))
-                warnings.showwarning = warning
-            stack.enter_context(watch.opened())
-            if station := watch.station:
-                self._only_consumer = False
-                station.outlets |= {"output": self._events} if self._events else {}
-                if station.url:
-                    self.say(f"the page is at {station.url}")
-            yield
-            if station and station.url:
-                sys.stdout.flush()
-                with suppress(KeyboardInterrupt):
-                    self.say("the run has ended, and the page shows its result until Ctrl-C")
-                    while True:
-                        time.sleep(1)
-            else:
-                patience_s = None
-        if self._events and self._events.failure and self._only_consumer:
-            raise self._events.failure
-
-    def show(
-        self, events: Generator[Event, None, None], keep: Callable[[Event], object] | None = None
-    ) -> None:
-        """All of them, and after Ctrl-C the summary if the run has one to give."""
-        try:
-            for event in events:
-                self._show(event)
-                if keep:
-                    keep(event)
-        except KeyboardInterrupt as interrupt:
-            # It may have come while the run itself was waiting for this loop.
-            event = events.throw(interrupt)
-            self._show(event)
-            if keep:
-                keep(event)
-            raise
-        finally:
-            events.close()
+def _linger() -> None:
+    sys.stdout.flush()
+    with suppress(KeyboardInterrupt):
+        say("the run has ended, and the page shows its result until Ctrl-C")
+        while True:
+            time.sleep(1)

@@ -1,15 +1,16 @@
 """A design as the bitstream on a board can run it."""
 
 import math
-import warnings
 from contextlib import suppress
+from dataclasses import replace
 
 from bitrush.device.driver import Device
+from bitrush.recordings.stored import warn
 from bitrush_hdl.parameters import CoreParameters
 from bitrush_model.bits import RATE_TOLERANCE
 from bitrush_model.design import Design
-from bitrush_model.design.modes import make_design, reblock
-from bitrush_model.errors import InputError, InputWarning
+from bitrush_model.design.modes import reblock, unlearned
+from bitrush_model.errors import InputError
 from bitrush_model.scenario import Scenario
 
 # With narrower accumulators a frame ends before the one before it has been read.
@@ -18,16 +19,15 @@ _BLIND_COUNT_BITS = 16
 
 def on_host_alone(design: Design, core: CoreParameters) -> bool:
     """Whether a blind design must do with the counts of a bitstream that cannot run it."""
-    if not design.bank.steers or core.steers:
-        return False
-    if design.scenario.follow and design.background is None:
-        core.check(design.bank)
+    return design.bank.steers and not core.steers
+
+
+def _require_wide_counts(core: CoreParameters) -> None:
     if core.count_bits < _BLIND_COUNT_BITS:
         raise InputError(
             f"The board is built for {core.mode} mode, and its accumulators of {core.count_bits} "
             "bits are too narrow to judge a blind design on the host; build it from this design"
         )
-    return True
 
 
 def check_array(scenario: Scenario, device: Device) -> None:
@@ -51,30 +51,34 @@ def fitted(design: Design, device: Device) -> Design:
     check_array(design.scenario, device)
     core = device.core
     if on_host_alone(design, core):
-        warnings.warn(
+        if design.scenario.follow and design.background is None:
+            core.check(design.bank)
+        _require_wide_counts(core)
+        warn(
             f"The board is built for {core.mode} mode, so the host alone judges this blind design, "
-            "and the alarm pin does not show it; build the board from this design",
-            InputWarning,
-            stacklevel=2,
+            "and the alarm pin does not show it; build the board from this design"
         )
         return design
     if design.bank.block != core.block:
-        warnings.warn(
+        warn(
             f"The board works in blocks of {core.block} snapshots, not {design.bank.block}, so "
-            "the design was recalibrated",
-            InputWarning,
-            stacklevel=2,
+            "the design was recalibrated"
         )
         design = reblock(design, core.block)
     core.check(design.bank)
     return design
 
 
-def unlearned(design: Design, core: CoreParameters) -> Design:
-    """The design that learns its background anew, since a stored one has gone stale by now."""
-    if design.scenario.follow and design.background is not None:
-        with suppress(InputError), warnings.catch_warnings(action="ignore", category=InputWarning):
-            fresh = make_design(design.scenario)
-            core.check(fresh.bank)
-            return fresh
+def fitted_again(design: Design, device: Device, had_pin: bool) -> Design:
+    """After a reset, by when a stored background has gone stale. The bitstream may be another."""
+    if not had_pin:
+        check_array(design.scenario, device)
+        return replace(design, background=None) if design.scenario.follow else design
+    if on_host_alone(design, device.core):
+        raise InputError("The board has come back with a bitstream for another mode")
+    design = fitted(design, device)
+    with suppress(InputError):
+        fresh = unlearned(design)
+        device.core.check(fresh.bank)
+        return fresh
     return design

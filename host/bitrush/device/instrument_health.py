@@ -1,5 +1,6 @@
 """From what a board answers to events, with a health event for everything that was missed."""
 
+import math
 from collections.abc import Iterator
 
 from bitrush.device.driver import Device, PollReply
@@ -9,24 +10,26 @@ from bitrush_hdl.registers import WORD_BITS, Status
 from bitrush_hdl.verdicts import Started
 from bitrush_model.bank import Bank, Outcome, Verdict
 from bitrush_model.bits import Frames
-from bitrush_model.detection.interpreter import PinLevel
-from bitrush_model.events import Health, Timebase
+from bitrush_model.detection.batches import PinLevel, Report
+from bitrush_model.events import Fault, Health, Timebase
 
-Report = Health | Verdict | Started | PinLevel
-
+ANTENNAS_AGAIN = "the antennas are connected again"
+# A poll sends its verdicts' count and then the time, between which the board goes on this long.
+_POLL_SKEW_S = 1e-4
 # The sample clock is compared with the host's over this long, so that USB delays do not count.
-_RATE_WINDOW_S, _RATE_TOLERANCE = 10.0, 0.05
-# While gaps between frames go on, their sum is told this often.
+_RATE_WINDOW_S = 10.0
+_RATE_TOLERANCE = 0.05
+# While gaps between frames go on, their sum is reported this often.
 _GAPS_S = 10.0
 _WRAP = 2**WORD_BITS
 
 
 def _plural(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def earlier_alarms(device: Device, snapshot_rate_hz: float) -> list[Health]:
-    """What a board that ran before this watch has to tell. It is left stopped."""
+    """What a board that ran before this watch has to report. It is left stopped."""
     state, verdicts = device.backlog()
     alarms = [
         v for v in verdicts if isinstance(v, Verdict) and v.outcome in (Outcome.ALARM, Outcome.H1)
@@ -41,21 +44,29 @@ def earlier_alarms(device: Device, snapshot_rate_hz: float) -> list[Health]:
             f"; the {len(verdicts)} in its queue hold {_plural(len(alarms), 'alarm')}, the last "
             f"at least {show_time(age_s)} ago"
         )
-    return [Health(0, 0.0, None, "earlier_alarms", detail + "; its alarm was on" * pin)]
+    if pin:
+        detail += "; its alarm was on"
+    return [Health(0, 0.0, None, "earlier_alarms", detail)]
 
 
 class InstrumentHealth:
-    """Follow one session of a board from its sample 0. With no `bank`, verdicts are ignored."""
+    """Follow one session of a board. With no `bank`, verdicts are ignored.
 
-    def __init__(self, block: int, timebase: Timebase, now_s: float, bank: Bank | None) -> None:
-        self.timebase = timebase
-        self.blocks = 0
-        self._block, self._bank = block, bank
-        self._told_blocks = 0  # the verdicts up to here have all been given
+    Times are in snapshots of the whole run, in which the session begins at `start`.
+    """
+
+    def __init__(
+        self, block: int, timebase: Timebase, now_s: float, bank: Bank | None, start: int = 0
+    ) -> None:
+        self._block, self._timebase, self._bank = block, timebase, bank
+        self._first_block = start // block
+        self._lag = 1 + math.ceil(_POLL_SKEW_S * timebase.snapshot_rate_hz / block)
+        self.blocks = 0  # of this session
+        self._settled_blocks = 0
         self._sequence = self._lost_blocks = self._stalls = self._source_starts = 0
         self._stalled_at_s: float | None = None
-        self._counted = self._unseen = 0
-        self._gaps_told_at: int | None = None
+        self._counted, self._unseen = start, 0
+        self._gaps_reported_at: int | None = None
         self._source_on = self._slipped = self._off_rate = False
         self._window = self._polled = (now_s, 0)
 
@@ -63,26 +74,37 @@ class InstrumentHealth:
     def stalled(self) -> bool:
         return self._stalled_at_s is not None
 
+    def stalled_s(self, now_s: float) -> float:
+        return 0.0 if self._stalled_at_s is None else now_s - self._stalled_at_s
+
     @property
-    def now(self) -> tuple[int, float]:
+    def now(self) -> int:
         """The latest time known."""
-        return self.timebase.at(self._block * self.blocks)
+        return self._block * (self._first_block + self.blocks)
+
+    @property
+    def settled(self) -> int:
+        """The verdicts up to here have all been given."""
+        return self._block * (self._first_block + self._settled_blocks)
 
     def health(self, kind: str, detail: str) -> Health:
         """An event about the whole instrument, in its place among the verdicts."""
-        return Health(*self.timebase.at(self._block * self._told_blocks), None, kind, detail)
+        time_s = self.settled / self._timebase.snapshot_rate_hz
+        return Health(self.settled, time_s, None, kind, detail)
 
-    def faults(self, reply: PollReply) -> tuple[str, ...]:
-        """Why the antennas are not being watched, as in `Progress`."""
+    def faults(self, reply: PollReply) -> frozenset[Fault]:
+        """Why the antennas are not being watched."""
         found = {
-            "clock_stalled": self.stalled,
-            "test_source": self._source_on,
-            "overrun": reply.status & (Status.OVERRUN | Status.SLIPPED),
-            "learning": self._bank and Status.LEARNING in reply.status,
+            Fault.CLOCK_STALLED: self.stalled,
+            Fault.TEST_SOURCE: self._source_on,
+            Fault.OVERRUN: reply.status & (Status.OVERRUN | Status.SLIPPED),
+            Fault.BACKLOG: not reply.drained,
+            Fault.LEARNING: self._bank and Status.LEARNING in reply.status,
         }
-        return tuple(filter(found.get, found))
+        return frozenset(fault for fault, present in found.items() if present)
 
-    def tell(self, reply: PollReply, now_s: float) -> Iterator[Report]:
+    def reports(self, reply: PollReply, now_s: float) -> Iterator[Report | Started]:
+        """The verdicts of a poll and the events that it shows, in time order."""
         self._count_blocks(reply, now_s)
         if reply.source_starts != self._source_starts and not self._source_on:
             # This comes first, so that no decision on the test source passes for a real one.
@@ -92,10 +114,13 @@ class InstrumentHealth:
         if self._bank:
             yield from self._verdicts(reply)
         if reply.drained:
-            self._told_blocks = self.blocks
+            lag = 0 if Status.STALLED in reply.status else self._lag
+            self._settled_blocks = max(self._settled_blocks, self.blocks - lag)
+            if self._bank:
+                yield from self._lost_verdicts(reply, self._bank)
             if self._source_on and not reply.source_on:
                 self._source_on = False
-                yield self.health("recovered", "the antennas are connected again")
+                yield self.health("recovered", ANTENNAS_AGAIN)
         yield from self._losses(reply)
         yield from self._rate(reply, now_s)
         yield from self._stall(reply, now_s)
@@ -104,44 +129,44 @@ class InstrumentHealth:
         """The board's count wraps. After an outage, the host's clock says how often it has."""
         (then_s, blocks), passed = self._polled, (reply.blocks - self.blocks) % _WRAP
         if reply.stalls == self._stalls and Status.STALLED not in reply.status:
-            expected = blocks + (now_s - then_s) * self.timebase.snapshot_rate_hz / self._block
+            expected = blocks + (now_s - then_s) * self._timebase.snapshot_rate_hz / self._block
             passed += max(round((expected - self.blocks - passed) / _WRAP), 0) * _WRAP
         self.blocks += passed
         self._polled = now_s, self.blocks
 
     def gaps(self, frame: Frames) -> Iterator[Health]:
-        """For the second stage, which sees nothing but frames: tell all the gaps between them."""
+        """For the second stage, which sees nothing but frames: report the gaps between them."""
         end = int(frame.ends[0])
-        self.blocks = max(self.blocks, end // self._block)
         if not (self._bank is None or self._bank.adaptation):
             return
         gap, self._counted = end - int(frame.lengths[0]) - self._counted, end
         self._unseen += gap
-        told_at, every = self._gaps_told_at, _GAPS_S * self.timebase.snapshot_rate_hz
-        if self._unseen and (told_at is None or end - told_at > every):
-            self._gaps_told_at = end
-            yield from self.untold_gaps()
+        last, every = self._gaps_reported_at, _GAPS_S * self._timebase.snapshot_rate_hz
+        if self._unseen and (last is None or end - last > every):
+            self._gaps_reported_at = end
+            yield from self.unreported_gaps()
 
-    def untold_gaps(self) -> Iterator[Health]:
+    def unreported_gaps(self) -> Iterator[Health]:
         unseen, self._unseen = self._unseen, 0
         if unseen:
             detail = f"{unseen} snapshots went unseen, because the counts were not read in time"
             yield self.health("counts_lost", detail)
 
-    def _verdicts(self, reply: PollReply) -> Iterator[Report]:
-        assert self._bank is not None
+    def _verdicts(self, reply: PollReply) -> Iterator[Report | Started]:
         for number, verdict in reply.verdicts:
-            self.blocks, self._told_blocks = max(self.blocks, verdict.blocks), verdict.blocks
+            self.blocks, self._settled_blocks = max(self.blocks, verdict.blocks), verdict.blocks
             yield from self._missing(number)
             self._sequence += 1
-            yield verdict
-        if reply.drained and (reply.raised - self._sequence) % 2**SEQUENCE_BITS:
-            self._told_blocks = self.blocks
+            yield verdict._replace(blocks=self._first_block + verdict.blocks)
+
+    def _lost_verdicts(self, reply: PollReply, bank: Bank) -> Iterator[Report]:
+        """Those that found the queue full, and after which no other has come."""
+        if (reply.raised - self._sequence) % 2**SEQUENCE_BITS:
             yield from self._missing(reply.raised)
             # A test's next decision comes at once. A scan's next event might take days.
-            if self._bank.scans:
+            if bank.scans:
                 outcome = Outcome.ALARM if Status.ALARM in reply.status else Outcome.CLEAR
-                yield PinLevel(outcome, self.blocks)
+                yield PinLevel(outcome, self._first_block + self._settled_blocks)
 
     def _missing(self, number: int) -> Iterator[Health]:
         if missing := (number - self._sequence) % 2**SEQUENCE_BITS:
@@ -179,10 +204,10 @@ class InstrumentHealth:
             self._window = (now_s, self.blocks)
         elif now_s - since_s >= _RATE_WINDOW_S:
             self._window = (now_s, self.blocks)
-            samples = (self.blocks - blocks) * self._block * self.timebase.decimation
+            samples = (self.blocks - blocks) * self._block * self._timebase.decimation
             rate_hz = samples / (now_s - since_s)
             was_off = self._off_rate
-            self._off_rate = abs(rate_hz / self.timebase.sample_rate_hz - 1) > _RATE_TOLERANCE
+            self._off_rate = abs(rate_hz / self._timebase.sample_rate_hz - 1) > _RATE_TOLERANCE
             if self._off_rate != was_off:
                 detail = f"the sample clock runs at about {rate_hz / 1e6:.3g} MHz"
                 yield self.health("clock_rate" if self._off_rate else "recovered", detail)

@@ -27,8 +27,6 @@ class LinkDown(InputError):
 
 class Port(Protocol):
     name: str
-    # Whether samples reach the board only during `wait`, so that the host can never be late.
-    paced: bool
 
     def write(self, octets: bytes) -> None:
         """Send, or raise `LinkDown`."""
@@ -50,8 +48,6 @@ class Port(Protocol):
 
 class SerialPort:
     """A serial device, which is opened again when it has been unplugged and comes back."""
-
-    paced = False
 
     def __init__(self, name: str) -> None:
         self.name = name

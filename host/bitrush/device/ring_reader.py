@@ -19,7 +19,7 @@ from bitrush_model.bits import Signs
 from bitrush_model.bits.recent import Capture
 
 # A slice takes 3.4 ms, half of what the counts of 16 antennas do.
-SLICE = 256
+_SLICE = 256
 
 
 class RingReader:
@@ -41,6 +41,11 @@ class RingReader:
         """The least time that a capture takes on the line."""
         return self.words * 40 / BAUD
 
+    @property
+    def reading(self) -> bool:
+        """Whether a capture has been read in part."""
+        return bool(self._read) and not self._spent
+
     def state(self) -> dict[str, int]:
         state = RING_STATE.from_bits(self._link.read(LinkRegister.RING_STATE, 1)[0])
         return {name: state[name] for name in RING_STATE.members}
@@ -48,8 +53,8 @@ class RingReader:
     def order(self, name: str) -> None:
         self._link.write(LinkRegister.RING_STATE, [RING_ORDERS.const({name: 1}).as_bits()])
 
-    def serve(self, frozen: bool, now: int, wanted: bool, alarm: bool, most: int) -> Capture | None:
-        """Take one step, of at most that many words. `frozen` is what the last poll said."""
+    def serve(self, frozen: bool, now: int, wanted: bool, alarm: bool) -> Capture | None:
+        """Take one step, which reads a slice at most. `frozen` is what the last poll said."""
         assert self.size is not None
         # A lasting alarm would freeze the ring again and again, so it is left as it is.
         if frozen and self._spent and (wanted or not alarm):
@@ -65,7 +70,7 @@ class RingReader:
             self._spent = True
         elif not self._spent:
             self._asked, done = False, len(self._read)
-            self._read += self._link.read(RING + done, min(most, self.words - done))
+            self._read += self._link.read(RING + done, min(_SLICE, self.words - done))
             if len(self._read) == self.words:
                 capture = self._capture(self._read, self._thawed + self._period * 3 // 4)
                 self._read, self._spent = [], True

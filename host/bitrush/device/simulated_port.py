@@ -11,8 +11,6 @@ from bitrush_verification.board import SimulatedBoard
 class SimulatedPort:
     """Play the samples during `wait`, and hold the sample clock while the host talks."""
 
-    paced = True
-
     def __init__(self, name: str, board: SimulatedBoard, chunks: Iterable[Signs]) -> None:
         self.name, self.board = name, board
         self._chunks = iter(chunks)

@@ -5,16 +5,16 @@ import csv
 import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from bitrush.recordings import Recording
 from bitrush.recordings.formats import sigmf_names
 from bitrush.recordings.formats.sigmf_writer import describe, metadata_text
 from bitrush.support import PathLike, refuse_overwrite, whole_file
+from bitrush_model.detection.ledger import Ledger, Span
 from bitrush_model.errors import InputError
 from bitrush_model.events import (
     Alarm,
-    Clear,
     Decision,
     Event,
     Health,
@@ -22,6 +22,7 @@ from bitrush_model.events import (
     SourceStart,
     Summary,
     Timed,
+    Undecided,
 )
 
 CSV_COLUMNS = (
@@ -29,6 +30,12 @@ CSV_COLUMNS = (
     *("angle_deg", "elevation_deg", "antennas", "antenna", "kind", "detail"),
     *("id", "saturated", "offset_hz", "period_s", "duty", "end_s"),
 )
+
+
+class _Mark(NamedTuple):
+    first: int
+    end: int
+    fields: dict[str, Any]
 
 
 def write_csv(path: PathLike, events: Iterable[Event]) -> None:
@@ -67,7 +74,7 @@ def write_annotations(path: PathLike, recording: Recording, events: Iterable[Eve
     target = annotation_path(path, recording)
     document = _metadata(recording, target)
     base = recording._stored.sigmf_base
-    for first, end, fields in _spans(recording, events):
+    for first, end, fields in _marks(recording, events):
         span = {"core:sample_start": base + first, "core:sample_count": end - first}
         document["annotations"].append({**span, "core:generator": "bitrush", **fields})
     with whole_file(target) as staged:
@@ -97,45 +104,45 @@ def _metadata(recording: Recording, target: Path) -> dict[str, Any]:
     return document
 
 
-def _spans(
-    recording: Recording, events: Iterable[Event]
-) -> Iterator[tuple[int, int, dict[str, Any]]]:
-    """First sample, end and fields of each annotation. A run of decisions for H1 is one."""
-    incident: tuple[int, dict[str, Any]] | None = None
-    sources: dict[int, tuple[int, dict[str, Any]]] = {}
+def _marks(recording: Recording, events: Iterable[Event]) -> Iterator[_Mark]:
+    """A run of decisions for H1 is one mark, from the start of its first test."""
+    ledger, rate_hz = Ledger(), recording.sample_rate_hz
     test_began = end = recording.first_sample
+    h1_began: int | None = None
     for event in events:
         if isinstance(event, Summary):
             end = max(end, recording.first_sample + event.samples)
-        if not isinstance(event, Timed):
-            continue
-        end = max(end, event.sample)
+        elif isinstance(event, Timed):
+            end = max(end, event.sample)
         if isinstance(event, Health):
-            yield max(event.sample - 1, 0), event.sample, _health_fields(event)
-        elif isinstance(event, SourceStart):
-            sources[event.id] = (
-                round(event.onset_s * recording.sample_rate_hz),
-                _source_fields(event),
-            )
-        elif isinstance(event, SourceEnd):
-            if event.id in sources:
-                first, fields = sources.pop(event.id)
-                yield first, max(round(event.end_s * recording.sample_rate_hz), first), fields
-        elif isinstance(event, Alarm):
-            onset_s = event.time_s if event.onset_s is None else event.onset_s
-            onset = min(max(round(onset_s * recording.sample_rate_hz), 0), event.sample)
-            incident = incident or (onset, _alarm_fields(event))
-        elif isinstance(event, Decision) and event.hypothesis:
-            incident = incident or (test_began, {"core:label": "H1"})
+            yield _Mark(max(event.sample - 1, 0), event.sample, _health_fields(event))
+        elif isinstance(event, Decision | Undecided):
+            is_h1 = isinstance(event, Decision) and event.hypothesis == 1
+            if is_h1 and h1_began is None:
+                h1_began = test_began
+            elif not is_h1 and h1_began is not None:
+                yield _Mark(h1_began, test_began, {"core:label": "H1"})
+                h1_began = None
             test_began = event.sample
-        else:
-            if incident:
-                over = event.sample if isinstance(event, Clear) else test_began
-                yield incident[0], over, incident[1]
-            incident, test_began = None, event.sample
-    yield from ((first, end, fields) for first, fields in sources.values())
-    if incident:
-        yield incident[0], test_began if incident[1]["core:label"] == "H1" else end, incident[1]
+        elif (span := ledger.add(event)) and span.last:
+            yield _span_mark(span, rate_hz, end)
+    for span in ledger.open_spans:
+        yield _span_mark(span, rate_hz, end)
+    if h1_began is not None:
+        yield _Mark(h1_began, test_began, {"core:label": "H1"})
+
+
+def _span_mark(span: Span, rate_hz: float, now: int) -> _Mark:
+    """An alarm or a source from its onset. One that has not ended reaches up to `now`."""
+    first, last = span.first, span.last
+    if isinstance(first, SourceStart):
+        onset = round(first.onset_s * rate_hz)
+        end = round(last.end_s * rate_hz) if isinstance(last, SourceEnd) else now
+        return _Mark(onset, max(end, onset), _source_fields(first))
+    assert isinstance(first, Alarm)
+    onset_s = first.time_s if first.onset_s is None else first.onset_s
+    onset = min(max(round(onset_s * rate_hz), 0), first.sample)
+    return _Mark(onset, last.sample if last else now, _alarm_fields(first))
 
 
 def _alarm_fields(alarm: Alarm) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bitrush.plots.canvas import COLOURS
-from bitrush.plots.sources import LANES, Portraits, draw_portraits, draw_timeline
+from bitrush.plots.sources import LANES, Spectrograms, draw_spectrograms, draw_timeline
 from bitrush.recordings import Recording
 from bitrush.recordings.stored import warn
 from bitrush.support.spool import Spool
@@ -47,7 +47,7 @@ def draw_detection(
     trace: Trace,
     events: Sequence[Event],
     stored_sample: Callable[[np.ndarray], np.ndarray] = np.asarray,
-    portraits: Portraits | None = None,
+    spectrograms: Spectrograms | None = None,
 ) -> None:
     """`events` ends with the run's summary. `stored_sample` adds the samples that were left out."""
     summary = events[-1]
@@ -55,11 +55,11 @@ def draw_detection(
     start_ms = 1e3 * recording.first_sample / recording.sample_rate_hz
     end_ms = start_ms + 1e3 * summary.samples / recording.sample_rate_hz
     whole, lanes = figure, len({e.id for e in events if isinstance(e, SourceStart)})
-    if portraits:
+    if spectrograms:
         figure.set_figheight(figure.get_figheight() + 3.4)
         parts: Any = figure.subfigures(2, height_ratios=[2.2, 1])
         figure = parts[0]
-        draw_portraits(parts[1], portraits)
+        draw_spectrograms(parts[1], spectrograms)
     if design is None or not len(trace.ends):
         _draw_antennas(_rows(figure, [1], lanes)[0], recording, events, end_ms)
     else:

@@ -7,35 +7,40 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
-from bitrush_model.detection.source_context import Heard
+from bitrush_model.detection.ledger import spans_of
+from bitrush_model.detection.source_reports import Onset
 from bitrush_model.events import Event, SourceEnd, SourceStart
 
 if TYPE_CHECKING:
     from bitrush_model.sources.kinds import Beam
 
-# Emitters that get a lane, and of those the ones that get a spectrogram.
-LANES, PORTRAITS = 12, 4
+# Emitters that get a lane.
+LANES = 12
+# Of those, the ones that get a spectrogram.
+_SPECTROGRAMS = 4
 # From Okabe and Ito's palette, without the two that mean H0 and H1.
 _COLOURS = ("#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _PERIODS = 4
 
 
-class Portraits(dict[int, Heard]):
+class Spectrograms(dict[int, Onset]):
     """The first emitters, each from the first time that its kind was clear."""
 
-    def add(self, heard: Heard) -> None:
-        known = self.get(heard.event.id)
-        if known.event.kind == "unknown" if known else len(self) < PORTRAITS:
-            self[heard.event.id] = heard._replace(capture=None)
+    def add(self, onsets: Sequence[Onset]) -> None:
+        for onset in onsets:
+            known = self.get(onset.event.id)
+            has_room = known is None and len(self) < _SPECTROGRAMS
+            if has_room or (known and known.event.kind == "unknown"):
+                self[onset.event.id] = onset._replace(capture=None)
 
 
 def draw_timeline(ax: Axes, events: Sequence[Event], end_ms: float) -> None:
-    spans: dict[int, list[list[float]]] = {}
-    for event in events:
-        if isinstance(event, SourceStart) and (event.id in spans or len(spans) < LANES):
-            spans.setdefault(event.id, []).append([1e3 * event.onset_s, end_ms])
-        elif isinstance(event, SourceEnd) and event.id in spans:
-            spans[event.id][-1][1] = 1e3 * event.end_s
+    spans: dict[int, list[tuple[float, float]]] = {}
+    for span in spans_of(events):
+        first, last = span.first, span.last
+        if isinstance(first, SourceStart) and (first.id in spans or len(spans) < LANES):
+            stop_ms = 1e3 * last.end_s if isinstance(last, SourceEnd) else end_ms
+            spans.setdefault(first.id, []).append((1e3 * first.onset_s, stop_ms))
     for lane, (number, own) in enumerate(spans.items()):
         bars = [(start, stop - start) for start, stop in own]
         ax.broken_barh(bars, (lane - 0.35, 0.7), color=_colour(number), lw=0.8)
@@ -47,11 +52,11 @@ def _colour(number: int) -> str:
     return _COLOURS[(number - 1) % len(_COLOURS)]
 
 
-def draw_portraits(figure: SubFigure, portraits: Portraits) -> None:
-    axes = figure.subplots(1, max(len(portraits), 2), squeeze=False)[0]
-    for ax in axes[len(portraits) :]:
+def draw_spectrograms(figure: SubFigure, spectrograms: Spectrograms) -> None:
+    axes = figure.subplots(1, max(len(spectrograms), 2), squeeze=False)[0]
+    for ax in axes[len(spectrograms) :]:
         ax.set_axis_off()
-    for ax, (event, _, beam) in zip(axes, portraits.values(), strict=False):
+    for ax, (event, _, beam) in zip(axes, spectrograms.values(), strict=False):
         angles = [f"{a:.0f}°" for a in (event.angle_deg, event.elevation_deg) if a is not None]
         bearing = f"at {', '.join(angles)}" if angles else "no bearing"
         level = f"{'≥ ' * event.saturated}{event.snr_db:.0f} dB"

@@ -3,6 +3,8 @@
 import select
 import stat
 import sys
+import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
@@ -13,6 +15,12 @@ from bitrush_model.errors import InputError
 
 STANDARD_INPUT = "-"
 _SIGNAL_S = 0.2
+_thread = threading.local()
+
+
+def waited_s() -> float:
+    """For how long this thread has waited for pipes that were empty."""
+    return getattr(_thread, "waited_s", 0.0)
 
 
 @dataclass(frozen=True)
@@ -24,6 +32,11 @@ class ByteSource:
     size: int | None
     open: Callable[[], AbstractContextManager[Any]]
     head: Callable[[int], bytes]  # the first bytes, which this does not use up
+
+
+def is_live(path: Path) -> bool:
+    """Whether it is a pipe or a device, which this does not open."""
+    return str(path) == STANDARD_INPUT or path.is_fifo() or path.is_char_device()
 
 
 def byte_source(path: Path) -> ByteSource:
@@ -110,8 +123,11 @@ class _Pipe:
         filled = min(len(self._ahead), len(view))
         view[:filled], self._ahead = self._ahead[:filled], self._ahead[filled:]
         # A signal that comes just before a read does not interrupt it, so no read may block.
-        while not filled and self._ready(_SIGNAL_S) is False:
-            pass
+        if not filled and self._ready(0) is False:
+            began_s = time.monotonic()
+            while not self._ready(_SIGNAL_S):
+                pass
+            _thread.waited_s = waited_s() + time.monotonic() - began_s
         while filled < len(view) and (not filled or self._ready(0)):
             if not (got := self._stream.readinto(view[filled:])):
                 break

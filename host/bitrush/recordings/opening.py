@@ -1,13 +1,17 @@
 """Find out what a file is, by its content where that tells, and open it."""
 
+import io
 import os
+import warnings
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from bitrush.recordings.byte_sources import STANDARD_INPUT, ByteSource, byte_source
+from bitrush.recordings.byte_sources import STANDARD_INPUT, ByteSource, byte_source, seekable
+from bitrush.recordings.conditioning import Conditioning
 from bitrush.recordings.formats import kraken, npy, pocket_sdr, sigmf_names, tart, wav
 from bitrush.recordings.formats.sigmf_reader import open_sigmf, open_sigmf_archive
 from bitrush.recordings.interleaved import Numbers, reader, run_to_end
@@ -80,6 +84,21 @@ def open_recording(
     stored = side_by_side(parts, f"the set {parts[0].name} to {parts[-1].name}")
     recording = pick(stored, sample_rate_hz, antennas, start_s, duration_s)
     return with_front_end(recording, if_hz, conjugate, delays)
+
+
+def rehearse_reading(format: str | None) -> None:
+    """Compile the loops that read that format, on made-up samples."""
+    format = "cf32" if format is None else _known(format)
+    format = {"kraken": "cf32", "wav": "ci16"}.get(format, format)
+    if format in _CONTAINERS:
+        return
+    # No number of any type that these bytes make is NaN.
+    octets = np.random.default_rng(0).choice(np.array([1, 3, 61, 189], np.uint8), 1 << 16).tobytes()
+    source = seekable("a rehearsal", Path("rehearsal"), len(octets), lambda: io.BytesIO(octets))
+    with warnings.catch_warnings(action="ignore"), suppress(InputError):
+        stored = _open(source, format, 1, None, None)
+        for _ in stored.read([0], 0, stored.samples, Conditioning(corrects=True, live=True)):
+            pass
 
 
 def _known(format: str) -> str:

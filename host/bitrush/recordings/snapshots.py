@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bitrush.recordings import Recording, open_recording
-from bitrush.recordings.stored import warn
+from bitrush.recordings.stored import Channel, Read, Stored, warn
 from bitrush.recordings.stream import Stream
 from bitrush.support import PathLike, show_time
 from bitrush_model.bank import MIN_ANTENNAS
@@ -29,6 +29,19 @@ _SAME_CARRIER, _SAME_PLACE = 0.005, 0.02
 
 def as_recording(recording: Recording | PathLike) -> Recording:
     return recording if isinstance(recording, Recording) else open_recording(recording)
+
+
+def live_recording(
+    name: str,
+    format: str,
+    scenario: Scenario,
+    carrier_hz: float | None,
+    read: Read = lambda *_: iter(()),
+) -> Recording:
+    """The snapshots of a scenario's array, from something that is no file."""
+    channels, rate_hz = (Channel(False, carrier_hz),) * scenario.sensors, scenario.sample_rate_hz
+    stored = Stored(name, format, (), channels, None, rate_hz, read)
+    return Recording(stored, tuple(range(scenario.sensors)), rate_hz, 0, None)
 
 
 def blind_scenario(recording: Recording, **fields: Any) -> Scenario:

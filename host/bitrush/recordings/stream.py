@@ -16,7 +16,7 @@ from bitrush.support import show_time
 from bitrush.support.progress import with_progress
 from bitrush_model.bits import Signs
 from bitrush_model.errors import InputError
-from bitrush_model.events import Health, Progress, Timed
+from bitrush_model.events import EARLIER_TIMES, Timed
 from bitrush_model.health.skew import SkewFinder
 
 _ZEROS, _CALIBRATION = "are filled with zeros", "are marked as a calibration signal"
@@ -27,8 +27,8 @@ _LONG_GAP_S = 0.1
 class Stream:
     """One pass. It conditions multi-bit samples, leaves out lost and marked ones, and undoes skew.
 
-    Unless it `corrects`, the signs stay as stored and those faults are only found. `notes` gets an
-    event for each stretch that is left out, timed as a detector of the stream would time it.
+    Unless it `corrects`, the signs stay as stored and those faults are only found. `closed_gaps`
+    gets each stretch that is left out, with the number that the stream gives to its place.
     """
 
     def __init__(self, recording: Recording, corrects: bool = True) -> None:
@@ -36,7 +36,7 @@ class Stream:
         self._conditioning = Conditioning(corrects, live=recording.samples is None)
         self.samples = self.left_out = 0  # read so far, and of those not handed on
         self.gaps: list[Gap] = []
-        self.notes: deque[Health] = deque()
+        self.closed_gaps: deque[Gap] = deque()
         self.delays = recording._delays or (0,) * recording.antennas
         self.cuts: list[int] = []  # where the stream passes over samples
         self._skipped = [0]  # the samples that it has passed over, before and after each cut
@@ -62,18 +62,21 @@ class Stream:
         if self.cuts and isinstance(event, Timed):
             sample = self.stored_sample(event.sample)
             changes = {"sample": sample, "time_s": sample / rate_hz}
-            for name in "onset_s", "end_s":
+            for name in EARLIER_TIMES:
                 if (time_s := getattr(event, name, None)) is not None:
                     changes[name] = self.stored_sample(time_s * rate_hz) / rate_hz
         return self._recording.renumber(replace(event, **changes) if changes else event)
 
-    def restored(self, progress: Progress) -> Progress:
-        """The same for a sign of life. The latest samples may all have been left out."""
-        sample, within = progress.sample + self.left_out, self._open is not None
-        if self._recording.samples is not None:  # a file is read ahead
-            sample, within = self.stored_sample(progress.sample), False
-        faults = (*progress.faults, *("gap",) * within)
-        return Progress(sample, sample / self._recording.sample_rate_hz, faults)
+    def gap_s(self, samples: int) -> float:
+        """The length so far of the gap that follows that many samples of the stream, or 0."""
+        if not self.cuts:
+            return 0.0
+        # Undoing skew holds a few samples back.
+        first = self._recording.first_sample + samples
+        place = bisect_left(self.cuts, first)
+        if place == len(self.cuts) or self.cuts[place] - first > np.ptp(self.delays):
+            return 0.0
+        return (self._skipped[place + 1] - self._skipped[place]) / self._recording.sample_rate_hz
 
     def _marked(self) -> deque[tuple[int, int]]:
         """The calibration stretches, unless they are all that was asked for."""
@@ -129,13 +132,10 @@ class Stream:
         if self._open:
             (low, high, cause), self._open = self._open, None
             detail = f"{high - low:,} samples {cause}, and are left out"
-            if not self._corrects:
+            if self._corrects:
+                self.closed_gaps.append(Gap(self.cuts[-1], detail))
+            else:
                 self.gaps.append(Gap(low, detail))
-                return
-            cut = self.cuts[-1]
-            self.notes.append(
-                Health(cut, cut / self._recording.sample_rate_hz, None, "gap", detail)
-            )
 
     def _aligned(self, chunks: Iterable[Signs]) -> Iterator[Signs]:
         recording, rest = self._recording, None

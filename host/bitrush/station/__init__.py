@@ -1,1 +1,1 @@
-"""A watch that is left alone: its state, and the log, page and broker that are told of it."""
+"""The sinks of a run: its status, the page, the metrics, MQTT, the log and the captures."""

@@ -7,6 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from bitrush.station.queued import dropped_event
 from bitrush.support import PathLike
 
 # FILE is moved to FILE.1 at this size, and so on up to the last that is kept.
@@ -22,7 +23,7 @@ class Log:
 
     def write(self, records: list[dict[str, Any]], lost: int) -> None:
         if lost:
-            records = [dropped(lost, records[0]), *records]
+            records = [dropped_event(lost, records[0]), *records]
         with suppress(FileNotFoundError):
             if self._path.is_file() and self._path.stat().st_size >= FILE_BYTES:
                 self._rotate()
@@ -51,13 +52,3 @@ class Log:
                 raise
             with suppress(OSError):  # a pipe or a device has no disk to wait for
                 os.fsync(file.fileno())
-
-
-def dropped(count: int, following: dict[str, Any]) -> dict[str, Any]:
-    """The health event that stands in for those that a consumer did not take."""
-    times: dict[str, Any] = {
-        key: following[key] for key in ("sample", "time_s", "utc") if key in following
-    }
-    detail = f"{count} event{'s' * (count != 1)} before this one could not be written in time"
-    fields = {"antenna": None, "kind": "events_dropped", "detail": detail}
-    return {"event": "health", "sample": 0, "time_s": 0.0, **times, **fields}

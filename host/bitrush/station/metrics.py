@@ -15,7 +15,7 @@ class _Collected:
 
     def collect(self) -> Iterator[Metric]:
         state = self._state
-        on = [source for source in state["sources"] if source["on"]]
+        on = [source for source in state["sources"] if source["on"] and not state["ended"]]
         satellites = state["satellites"]
         spoofed = sum(satellite["spoofed"] for satellite in satellites)
         for name, meaning, value in (

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from bitrush_model.bank import Bank, Verdict
 from bitrush_model.bank.adaptation import power_shift, unit_power
-from bitrush_model.events import Alarm, Timebase
+from bitrush_model.findings import Detection
 from bitrush_model.physics.geometry import signature
 from bitrush_model.physics.sign_moments import arcsine_law
-from bitrush_model.scenario import Scenario, power_share
+from bitrush_model.scenario import Background, Scenario, power_share
 from bitrush_model.scenario.direction_grid import Aperture
 
 # Signs hardly change with the level beyond the top of this range.
@@ -68,11 +68,11 @@ def read_alarm(
     scenario: Scenario,
     bank: Bank,
     bearings: NDArray | None,
-    standing: NDArray | None,
+    background: Background | None,
     verdict: Verdict,
-    timebase: Timebase,
-) -> Alarm:
-    """`standing` holds the pair means without the source, where the site has any."""
+) -> Detection:
+    """`bearings` are those of a scan's directions."""
+    standing = None if background is None else background.mean
     adaptive = bank.adaptation is not None
     rise, blocks = (
         _adaptive_rise(bank, verdict) if adaptive else _fixed_rise(bank, standing, verdict)
@@ -90,10 +90,9 @@ def read_alarm(
         if adaptive:
             rises /= 2 << power_shift(bank.antennas, bank.block, False)
     onset = math.floor((verdict.blocks - blocks) * bank.block)
-    return Alarm(
-        *timebase.at(verdict.blocks * bank.block),
+    return Detection(
         snr_db=round(float(np.interp(rise, np.maximum.accumulate(rises), _LEVELS_DB)), 1),
-        onset_s=timebase.at(max(onset, 0))[1],
+        onset=max(onset, 0),
         angle_deg=angle_deg,
         elevation_deg=elevation_deg,
     )

@@ -63,6 +63,6 @@ class Design:
         if verdict.outcome == Outcome.UNDECIDED:
             return Undecided(*moment, snapshots=verdict.length * block)
         if verdict.outcome == Outcome.ALARM:
-            standing = None if self.background is None else self.background.mean
-            return read_alarm(self.scenario, self.bank, self.bearings, standing, verdict, timebase)
+            found = read_alarm(self.scenario, self.bank, self.bearings, self.background, verdict)
+            return found.as_alarm(verdict.blocks * block, timebase)
         return Decision(*moment, hypothesis=int(verdict.outcome), snapshots=verdict.length * block)

@@ -1,5 +1,6 @@
 """From a scenario to a design, in any mode."""
 
+import warnings
 from dataclasses import replace
 
 from bitrush_model.design.blind import design_blind
@@ -7,7 +8,7 @@ from bitrush_model.design.design import Design
 from bitrush_model.design.learned_site import on_site
 from bitrush_model.design.scan import design_following_scan, design_scan
 from bitrush_model.design.sequential import design_test
-from bitrush_model.errors import InputError
+from bitrush_model.errors import InputError, InputWarning
 from bitrush_model.physics.likelihood import require_resolved
 from bitrush_model.scenario import Background, Scenario
 
@@ -35,6 +36,15 @@ def with_standing_limit(design: Design, limit_db: float) -> Design:
     if not design.scenario.follow:
         raise InputError("A standing limit needs a design that follows its background (--follow)")
     return make_design(replace(design.scenario, standing_limit_db=limit_db), design.background)
+
+
+def unlearned(design: Design) -> Design:
+    """The design that learns its background by itself, for when a stored one has gone stale."""
+    if not design.scenario.follow or design.background is None:
+        return design
+    scenario = replace(design.scenario, block=design.bank.block)
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        return make_design(scenario)
 
 
 def reblock(design: Design, block: int) -> Design:

@@ -1,1 +1,1 @@
-"""The one path from verdicts, counts and signs to events."""
+"""From counts and verdicts to events, alike for a recording and for a board."""

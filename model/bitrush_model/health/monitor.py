@@ -10,6 +10,7 @@ from bitrush_model.compiled import compiled
 from bitrush_model.events import Health, Timebase
 from bitrush_model.health import fault_checks
 from bitrush_model.health.assumptions import Assumptions
+from bitrush_model.health.channel_faults import MOVING_AGAIN
 from bitrush_model.scenario import Background
 
 _RECOVERED = fault_checks.STUCK + 1
@@ -147,15 +148,20 @@ class HealthMonitor:
         return Checked(batch, coherence, out | ~self._background.used, events)
 
     def _silence(self, batch: Frames) -> list[Health]:
-        """With no antenna left to compare with, the fault is the whole instrument's."""
-        if (batch.positives[:, 0] % batch.lengths).all():
-            self._motionless = 0
+        """With too few antennas left to compare with, the fault is the whole instrument's."""
+        moves = (batch.positives > 0) & (batch.positives < batch.lengths[:, None])
+        if not self._motionless and moves.all():
             return []
-        events, still = [], np.count_nonzero(batch.positives % batch.lengths[:, None], axis=1) == 0
+        moving = (moves[:, : batch.antennas] & moves[:, batch.antennas :]).sum(axis=1)
+        events = []
         for frame, length in enumerate(batch.lengths.tolist()):
-            before, self._motionless = self._motionless, (self._motionless + length) * still[frame]
-            if before < _PATIENCE <= self._motionless:
-                detail = "no comparator moves: the front end is off, or a carrier saturates it"
-                moment = self._timebase.at(int(batch.ends[frame]))
+            was_stuck = self._motionless >= _PATIENCE
+            still = 4 * moving[frame] < batch.antennas
+            self._motionless = self._motionless + length if still else 0
+            moment = self._timebase.at(int(batch.ends[frame]))
+            if self._motionless >= _PATIENCE and not was_stuck:
+                detail = "the comparators stand still: the front end is off, or saturated"
                 events.append(Health(*moment, None, "stuck", detail))
+            elif was_stuck and not still:
+                events.append(Health(*moment, None, "recovered", MOVING_AGAIN))
         return events

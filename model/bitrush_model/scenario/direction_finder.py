@@ -1,6 +1,7 @@
 """The plane wave that best fits a response at a calibrated array."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from itertools import product
 from typing import NamedTuple
@@ -26,6 +27,9 @@ class Bearing(NamedTuple):
     angle_deg: float | None = None
     elevation_deg: float | None = None
     detail: str | None = None
+
+
+BearingOf = Callable[[NDArray], Bearing]  # takes a response
 
 
 class DirectionFinder:

@@ -22,10 +22,6 @@ class SourceEstimate(NamedTuple):
     antennas: tuple[int, ...]
     snr_db: float
 
-    def resembles(self, other: "SourceEstimate") -> bool:
-        """Two estimates of one source at the limit of detection overlap by about 0.7."""
-        return bool(abs(np.vdot(self.vector, other.vector)) ** 2 > 0.3)
-
 
 def eigenvalues(
     seen: NDArray, background: NDArray, antennas: NDArray[np.intp]

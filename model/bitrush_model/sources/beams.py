@@ -20,7 +20,10 @@ _BENT = 0.7
 
 
 class Beams:
-    """For each track, weights that pass it and null the others. `faulty` antennas get none."""
+    """LCMV beamformers: for each track, weights that pass it and null the others.
+
+    With the responses A and the background B, they are B⁻¹A(AᴴB⁻¹A)⁻¹. `faulty` antennas get none.
+    """
 
     def __init__(self, tracks: Sequence[Track], background: NDArray, faulty: NDArray) -> None:
         self._tracks, self._background = tracks, background

@@ -2,14 +2,12 @@
 
 from collections import OrderedDict
 
-import numpy as np
 from numpy.typing import NDArray
+
+from bitrush_model.physics.responses import is_same_source, overlap
 
 # The one that has been silent for longest is forgotten first.
 KNOWN = 64
-# Two responses are of one emitter if they have this share of the overlap that their noise allows.
-_SAME = 0.65
-_LEAST_OVERLAP = 0.35
 
 
 class Emitters:
@@ -19,13 +17,11 @@ class Emitters:
 
     def identify(self, response: NDArray, error: float) -> int:
         """The id for a response, of which that share is noise. It is new unless one fits."""
-        fits = {}
-        for number, (other, other_error) in self._known.items():
-            both = (response != 0) & (other != 0)
-            sizes = np.linalg.norm(response[both]) * np.linalg.norm(other[both])
-            overlap = abs(np.vdot(other, response)) ** 2 / max(sizes**2, 1e-9)
-            if overlap > max(_SAME * (1 - error) * (1 - other_error), _LEAST_OVERLAP):
-                fits[number] = overlap
+        fits = {
+            number: overlap(response, other)
+            for number, (other, other_error) in self._known.items()
+            if is_same_source(response, other, error, other_error)
+        }
         if not fits:
             self._last += 1
         number = max(fits, key=fits.__getitem__, default=self._last)

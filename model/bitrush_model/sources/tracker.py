@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bitrush_model.bits import FRAME
+from bitrush_model.physics.responses import are_resolved
 from bitrush_model.second_stage.windows import Stop, Windows
 from bitrush_model.sources.beams import Beams
 from bitrush_model.sources.tracks import Counts, Site, Track
@@ -18,20 +19,19 @@ from bitrush_model.sources.unmixing import unmixed
 MOST = 3
 # A response remembers until it is known to this precision, or for a few steps.
 _PRECISION, _STEPS = 500.0, 3
-# Responses that overlap by more than this are those of one source.
-_SAME = 0.85
 # Standard deviations by which a source must be missing, to be gone.
 _GONE = 3.0
 
 
 class Tracker:
-    """`hold` is the gap that a source outlasts and `reach` the past that is kept, in snapshots.
+    """`hold` is the gap that a source outlasts and `history` the past that is kept, in snapshots.
 
     A source counts as there while it has half of its power, or well over `faintest`.
     """
 
-    def __init__(self, windows: Windows, hold: int, reach: int, faintest: float) -> None:
-        self._windows, self._hold, self._reach, self._faintest = windows, hold, reach, faintest
+    def __init__(self, windows: Windows, hold: int, history: int, faintest: float) -> None:
+        self._windows, self._faintest = windows, faintest
+        self._hold, self._history = hold, history
         self.tracks: list[Track] = []
         self.past: Counts | None = None
         self._searched = 0  # the frames that end later are in the windows
@@ -45,9 +45,9 @@ class Tracker:
         """Take the next frames. With an `onset`, an alarm says that a source has been on since."""
         if self.past is None:
             self._searched = counts.start
-        earlier = [] if self.past is None else [self.past.after(counts.end - self._reach)]
+        earlier = [] if self.past is None else [self.past.after(counts.end - self._history)]
         self.past = past = Counts.joined([*earlier, counts])
-        self.tracks = [track for track in self.tracks if not track.gone]
+        self.tracks = [track for track in self.tracks if not track.dropped]
         self._windows.background, self._windows.thresholds = site.background, site.table
         fresh = counts
         if self.again is not None:
@@ -110,7 +110,7 @@ class Tracker:
         return track
 
     def _separate(self, past: Counts, site: Site) -> None:
-        """Unmix the sources that are not yet told, and merge what has turned out to be one."""
+        """Unmix the sources that are not yet reported, and merge what has turned out to be one."""
         young = [track for track in self.tracks if track.id is None]
         onsets = [track.onset for track in young]
         if len(young) > 1 and max(onsets) - min(onsets) <= self._hold:
@@ -124,10 +124,10 @@ class Tracker:
                     track.response = response
                 self._find_spans(young, counts, site)
         for n, track in enumerate(self.tracks):
-            others = (other.response for other in self.tracks[:n] if not other.gone)
-            if any(abs(np.vdot(other, track.response)) ** 2 > _SAME for other in others):
-                track.gone, track.alone = True, False
-                track.heard = track.onset if track.id is None else track.heard
+            others = (other.response for other in self.tracks[:n] if not other.dropped)
+            if not all(are_resolved(other, track.response) for other in others):
+                track.dropped, track.alone = True, False
+                track.last_seen = track.onset if track.id is None else track.last_seen
 
     def _find_spans(self, young: list[Track], counts: Counts, site: Site) -> None:
         beams = Beams(self.tracks, site.background, counts.ever_faulty)
@@ -140,29 +140,35 @@ class Tracker:
             )
             last = max(int((sums - np.minimum.accumulate(sums)).argmax()), 1)
             on = counts.cut(int(sums[:last].argmin()), last)
-            track.onset, track.heard = on.start, on.end
+            track.onset, track.last_seen = on.start, on.end
 
     def _enough(self, track: Track, site: Site) -> float:
         return min(track.power / 2, max(self._faintest + site.drift, track.power / 16))
 
     def _follow(self, counts: Counts, past: Counts, site: Site) -> None:
-        tracks, faulty = [t for t in self.tracks if not t.gone], counts.ever_faulty
-        recent = past.after(min(counts.start, *(track.heard for track in tracks)))
+        tracks, faulty = [t for t in self.tracks if not t.dropped], counts.ever_faulty
+        recent = past.after(min(counts.start, *(track.last_seen for track in tracks)))
         beams = Beams(tracks, site.background, faulty)
         powers, shares = beams.powers(recent)
         powers -= beams.leaks(powers, shares)
         for n, track in enumerate(tracks):
             # A CUSUM, whose last maximum is the likeliest end.
             enough = self._enough(track, site)
-            sums = ((powers[:, n] - enough) * recent.lengths * (recent.ends > track.heard)).cumsum()
+            sums = (
+                (powers[:, n] - enough) * recent.lengths * (recent.ends > track.last_seen)
+            ).cumsum()
             if sums.max() > 0:
-                track.heard = int(recent.ends[sums.argmax()])
-            away = counts.end - track.heard
+                track.last_seen = int(recent.ends[sums.argmax()])
+            away = counts.end - track.last_seen
             doubt = _GONE * beams.noise[n] * math.sqrt(away * site.inflation)
             lacking = max(sums.max(), 0) - sums[-1]
-            track.gone = away >= max(self._hold, 1) and (lacking > doubt or away >= self._reach)
+            track.dropped = away >= max(self._hold, 1) and (
+                lacking > doubt or away >= self._history
+            )
 
-            there = (recent.ends > max(counts.start, track.onset)) & (recent.ends <= track.heard)
+            there = (recent.ends > max(counts.start, track.onset)) & (
+                recent.ends <= track.last_seen
+            )
             length = int(recent.lengths[there].sum())
             if length and (power := powers[there, n] @ recent.lengths[there] / length) > enough:
                 seen = (

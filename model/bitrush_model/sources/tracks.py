@@ -63,14 +63,14 @@ class Track:
 
     response: NDArray[np.complex128]  # of unit length, and 0 at antennas that were faulty
     onset: int
-    heard: int  # until when it was last there
+    last_seen: int
     power: float
     precision: float  # one over the share of `response` that is noise
     alone: bool  # it cannot be the distortion of an earlier source
     duty: float | None = None  # once its kind is known
     gaussian: bool = True
-    gone: bool = False
-    id: int | None = None  # once it has been listened to
+    dropped: bool = False
+    id: int | None = None  # once it is due to be reported
 
     @property
     def error(self) -> float:

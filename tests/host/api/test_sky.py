@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 import bitrush as api
-from bitrush.api.siting import Siting, calibrated
 from bitrush.files.tables import read_positions
+from bitrush.site.config import SiteConfig
+from bitrush.site.sky_view import calibrated
 from bitrush_model.physics import geometry, gps
 from bitrush_model.scenario.direction_finder import DirectionFinder
 from bitrush_model.simulation.signals import comparator_inputs
@@ -38,14 +39,14 @@ def tart(recordings):
     """The recording, what is known of its site, and the signals in it."""
     recording = api.open_recording(recordings / "mg-tana-raw.hdf")
     files = recordings / "mg-tana-antenna-positions.json", recordings / "gps-2026-07-27.tle"
-    siting = Siting(files[0], None, files[1])
-    return recording, siting, siting.signals(recording)
+    site = SiteConfig(files[0], None, files[1])
+    return recording, site, site.signals(recording)
 
 
 def test_tarts_satellites_are_those_above_its_horizon(tart):
-    recording, siting, signals = tart
+    recording, site, signals = tart
     assert {signal.prn for signal in signals if signal.prn <= 32} == set(ABOVE)
-    sightings = siting.sightings(recording)
+    sightings = site.sightings(recording)
     assert {prn for prn, seen in sightings.items() if seen.towards[2] > 0} == set(ABOVE)
     for prn, bearing in ABOVE.items():
         assert apart_deg(geometry.bearings(sightings[prn].towards), bearing) < 0.1
@@ -53,9 +54,9 @@ def test_tarts_satellites_are_those_above_its_horizon(tart):
 
 
 def fitted(tart, positions=lambda points: points, change=lambda signal: signal, **known):
-    recording, siting, signals = tart
-    siting = siting._replace(positions=positions(read_positions(siting.positions)), **known)
-    return calibrated(siting.array(recording), [*map(change, signals)], siting.sightings(recording))
+    recording, site, signals = tart
+    site = site._replace(positions=positions(read_positions(site.positions)), **known)
+    return calibrated(site.array(recording), [*map(change, signals)], site.sightings(recording))
 
 
 def test_satellites_left_out_of_the_fit_are_found_near_their_orbits(tart):
@@ -90,14 +91,14 @@ def test_what_would_give_wrong_bearings_is_refused(tart, fault, message):
 
 
 def test_an_added_source_gets_its_bearing_and_the_real_emitters_none(bitrush, save, tart):
-    recording, siting, _ = tart
+    recording, site, _ = tart
     rng, positive = np.random.default_rng(0), np.hstack([c.unpack() for c in recording.chunks()])
     ticks = np.arange(positive.shape[1])
     tone = np.exp(0.502j * np.pi * ticks) * (abs(ticks / 16.368e6 - 0.039) < 0.0015)
     added = np.sqrt(0.2) * np.outer(fitted(tart)[1].steering(-120, 25), tone).real
     samples = np.where(positive, 1, -1) * abs(rng.standard_normal(positive.shape)) + added
     path = save.tart(samples, 16.368e6)["paths"]
-    flags = ["--positions", siting.positions, "--orbits", siting.orbits]
+    flags = ["--positions", site.positions, "--orbits", site.orbits]
     assert "give --place" in bitrush("detect", path, *flags).refusal
     flags.append("--place=-18.8971,47.5552,1280")
     assert "give --time" in bitrush("detect", path, *flags).refusal
@@ -110,9 +111,9 @@ def test_an_added_source_gets_its_bearing_and_the_real_emitters_none(bitrush, sa
 
 
 def test_phases_from_orbits_serve_a_few_milliseconds_of_the_same_array(bitrush, tart):
-    recording, siting, _ = tart
-    flags = [*recording.paths, "--positions", siting.positions]
-    run = bitrush("phases", *flags, "--orbits", siting.orbits, "-o", "p.csv")
+    recording, site, _ = tart
+    flags = [*recording.paths, "--positions", site.positions]
+    run = bitrush("phases", *flags, "--orbits", site.orbits, "-o", "p.csv")
     assert "26 did not fit" in run.out and "44 days" in run.err
     short = ["--phases=p.csv", "--start=10ms", "--duration=4ms", "--plot=sky.png", "--json"]
     view = bitrush("sky", *flags, *short).json
@@ -170,13 +171,15 @@ def test_noise_and_bare_jammers_hold_no_satellite(save, antennas, source):
     assert api.sky(recording).to_dict() == {"satellites": [], "spoofed": []}
 
 
-@pytest.mark.parametrize("false", [0, 5, 11])
-def test_a_spoofers_prns_are_named_beside_their_true_signals(bitrush, save, false):
-    inputs, prns = runpy.run_path(str(BENCHMARK))["received"](api.Scenario(sensors=4), false, 0)
+@pytest.mark.parametrize(("false", "seed"), [(0, 0), (5, 1), (5, 2), (11, 3), (11, 4)])
+def test_a_spoofers_prns_are_named_beside_their_true_signals(bitrush, save, false, seed):
+    inputs, prns = runpy.run_path(str(BENCHMARK))["received"](api.Scenario(sensors=4), false, seed)
     view = bitrush("sky", save.sigmf(complex_of(inputs), "cf32_le")["paths"], "--json").json
     assert view["spoofed"] == prns[:false]
-    # The first PRN's two signals are 1.6 chips apart here, and so count as one.
-    assert sorted(s["prn"] for s in view["satellites"] if not s["spoofed"]) == prns[bool(false) :]
+    true = {s["prn"] for s in view["satellites"] if not s["spoofed"]}
+    # A PRN's two signals count as one within two chips of each other. One pair in 250 is that
+    # close, so two among eleven are less than once in a thousand.
+    assert set(prns[false:]) <= true <= set(prns) and len(true) >= len(prns) - 1
 
 
 @pytest.mark.parametrize("spacing", [0.5, 1.0])

@@ -4,6 +4,12 @@ from operator import add
 
 import pytest
 
+from bitrush.inputs.board import BoardInput
+from bitrush.recordings.snapshots import live_recording
+from bitrush.run.loop import Run
+from bitrush.run.plan import plan_run
+from bitrush.site.config import SiteConfig
+from bitrush.station.outputs import Outputs
 from bitrush_hdl.parameters import CoreParameters
 from bitrush_model.bank.detector import Detector
 from bitrush_model.bits import Sampling
@@ -50,3 +56,24 @@ def new_board():
 @pytest.fixture
 def board(new_board, instrument):
     return new_board(instrument)
+
+
+@pytest.fixture(scope="session")
+def watch():
+    """A run on a port, which it leaves open. It searches no sky, so that it follows from a seed."""
+
+    def run(port, design, sink=None, **options):
+        port.close = lambda: None
+        recording = live_recording("sim", "board", design.scenario, None)
+        plan = plan_run(recording, design, design.scenario, SiteConfig(), Outputs())
+        made = Run(BoardInput(lambda: port, design, **options), plan)
+        made.sinks += [sink] if sink else []
+        return made
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def watched(watch):
+    """The events of such a run, without its summary."""
+    return lambda *arguments, **options: list(watch(*arguments, **options).events())[:-1]

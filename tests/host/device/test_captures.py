@@ -13,14 +13,13 @@ import pytest
 
 import bitrush as api
 from bitrush.device.driver import Device
-from bitrush.device.session import Session
+from bitrush.device.frame_reader import POLL_S
 from bitrush.device.simulated_port import SimulatedPort
 from bitrush.files.orbit_file import read_orbits
 from bitrush.recordings.formats.sigmf_writer import write_sigmf
 from bitrush_hdl.link.ring import RingSize
 from bitrush_hdl.parameters import CoreParameters
 from bitrush_model.bits import Sampling, Signs
-from bitrush_model.detection.source_context import SourceContext
 from bitrush_model.physics import geometry, gps
 from bitrush_model.satellites.orbits import Place, sighting
 from bitrush_model.simulation.signals import simulate, with_random_phases
@@ -59,6 +58,19 @@ def test_an_alarm_freezes_the_ring_with_some_of_the_time_before_it(
     assert 2 / 8 <= (alarm - start) / 2**14 <= 3 / 8
 
 
+def test_a_ring_that_is_armed_again_waits_for_a_new_alarm(board, design, signs):
+    device = Device(port := SimulatedPort("sim", board, [signs, signs.cut(0, 20_000)] * 2))
+    device.restart()
+    device.load(design.bank)
+    port.wait(0.03)
+    assert device.poll().frozen
+    device.ring.order("arm")
+    port.wait(0.018)  # more than twice the ring's length, and all of it quiet
+    assert not device.poll().frozen
+    port.wait(0.012)
+    assert device.poll().frozen
+
+
 def test_a_ring_of_wide_snapshots_keeps_every_other_one_again_and_again(new_board):
     instrument = quick_instrument(CoreParameters(17, 128), Sampling(), RATE)
     board = new_board(replace(instrument, ring=RingSize(256, 2)))
@@ -69,26 +81,36 @@ def test_a_ring_of_wide_snapshots_keeps_every_other_one_again_and_again(new_boar
     while port.samples_in_all() is None:
         port.wait(100 / RATE)
         reply = device.poll(verdicts=False)
-        captures += filter(None, [device.ring.serve(reply.frozen, 128 * reply.blocks, 1, 0, 200)])
+        captures += filter(None, [device.ring.serve(reply.frozen, 128 * reply.blocks, 1, 0)])
     assert len(captures) > 5
     for capture in captures:
         assert np.array_equal(capture.signs.unpack(), bits[:, capture.start : capture.stop : 2])
 
 
 @pytest.mark.parametrize("frame", [512, 200_000])
-def test_the_ring_is_read_in_slices_while_detection_goes_on(new_board, design, monkeypatch, frame):
+def test_the_ring_is_read_in_slices_while_detection_goes_on(
+    watch, new_board, design, monkeypatch, frame
+):
     class Live(SimulatedPort):
-        paced = False
+        """Each slice of the ring takes a poll's time."""
 
-    monkeypatch.setattr("bitrush.device.session.FRAME", frame)
+        def now_s(self):
+            self.late_s += POLL_S * bool(
+                run.input.session and run.input.session.device.ring.reading
+            )
+            return super().now_s() + self.late_s
+
+        late_s = 0
+
+    monkeypatch.setattr("bitrush.device.frame_reader.FRAME", frame)
     scan = api.design(replace(design.scenario, mode="scan"))
     board = new_board(quick_instrument(CoreParameters.for_bank(scan.bank), Sampling(), RATE))
     tone = api.Source(3, 20, start_s=0.01, stop_s=0.018, waveform="tone", offset_hz=2e5)
     both = [tone, api.Source(-6, -40, start_s=0.025)]
     signs = reduce(add, simulate(scan.scenario, both, 100_000 + frame))
-    context, captures = SourceContext(), []
-    context.add = lambda capture: (captures.append(capture), context.signs.add(capture))
-    events = list(Session(Live("sim", board, [signs]), scan, context=context).events())
+    onsets = []
+    run = watch(Live("sim", board, [signs]), scan, lambda update: onsets.extend(update.onsets))
+    events = list(run.events())
     # The second alarm is told while the first one's capture is still being read.
     assert [event.name for event in events[:4]] == ["alarm", "clear", "alarm", "source"]
     sources = [event for event in events if event.name == "source"]
@@ -96,7 +118,7 @@ def test_the_ring_is_read_in_slices_while_detection_goes_on(new_board, design, m
     assert (heard.kind, heard.offset_hz) == ("tone", pytest.approx(2e5, abs=2e3))
     # A long frame holds both, and the capture must not give the level of the one that it lacks.
     assert len(sources) > 1 and all(source.snr_db > -12 for source in sources)
-    first = captures[0]
+    first = next(onset.capture for onset in onsets if onset.event == heard)
     assert np.array_equal(first.signs.unpack(), signs.cut(first.start, first.stop).unpack())
 
 

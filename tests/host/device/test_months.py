@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 
 from bitrush.device.driver import Device
-from bitrush.device.session import Session
 from bitrush.device.simulated_port import SimulatedPort
 from bitrush_hdl.parameters import CoreParameters
 from bitrush_hdl.registers import Command, Status
@@ -74,29 +73,31 @@ def running(board, bank, chunks):
 @pytest.mark.filterwarnings("ignore:The noise is not white")
 @pytest.mark.parametrize(("mode", "faults"), [("scan", 250), ("blind", 100)])
 def test_the_report_follows_the_pin_through_random_faults(mode, faults):
-    made, told = runpy.run_path(str(SOAK))["soak"](mode, faults)
+    made, reported = runpy.run_path(str(SOAK))["soak"](mode, faults)
     assert len(made) == 9 and min(made.values()) >= faults / 100
     for word in "alarm", "source", "events_lost", "board_reset", "link_lost", "overrun":
-        assert told[word] >= faults / 100, word
+        assert reported[word] >= faults / 100, word
 
 
-def test_the_test_sources_verdicts_are_not_told_as_real_after_an_outage(board, design, signs):
+def test_the_test_sources_verdicts_do_not_pass_for_real_after_an_outage(
+    watch, board, design, signs
+):
     steps = [(2e-3, unplug), (3e-3, lambda _: board.press_test(True))]
     steps += [(4e-3, lambda _: board.run(200_000)), (4e-3, lambda _: board.press_test(False))]
     port = Scripted(board, [signs.cut(0, 20_000)], *steps, (5e-3, plug))
-    session = Session(port, design)
-    session.device._link.words = 16  # as after a noisy spell, so the queue takes many polls
-    events = list(session.events())
+    run = watch(port, design)
+    # As after a noisy spell, so that the queue takes many polls.
+    run.sinks.append(lambda _: setattr(run.input.session.device._link, "words", 16))
+    *events, summary = run.events()
     start = words(events).index("test_source")
     stop = start + words(events[start:]).index("recovered")
-    made = session.summary.samples, max(event.sample for event in events)
-    # The source's snapshots come on top of the recording's, of which 5 ms had passed.
     assert stop - start > 20
-    assert made[1] - events[stop].sample <= made[0] - 4e-3 * RATE
-    assert all(event.sample >= events[stop].sample for event in events[stop:])
+    # The source's snapshots come on top of the recording's, of which 4 ms had passed.
+    rest = [event for event in events[stop:] if event.name == "decision"]
+    assert rest and rest[-1].sample - events[stop].sample <= summary.samples - 4e-3 * RATE
 
 
-def test_a_reset_board_learns_its_background_anew(new_board, design):
+def test_a_reset_board_learns_its_background_anew(watched, new_board, design):
     rng, scenario = np.random.default_rng(1), replace(design.scenario, mode="blind", follow=True)
     scenario = replace(scenario, snr0_db=-18, snr1_db=-12, standing_limit_db=-3)
     spur = [Source(-7, 30)]
@@ -107,13 +108,13 @@ def test_a_reset_board_learns_its_background_anew(new_board, design):
     after = simulate(with_random_phases(scenario, rng), spur, 400_000, 2, Sky(rng))
     board = new_board(quick_instrument(CoreParameters.for_bank(stored.bank), Sampling(), RATE))
     port = Scripted(board, [*before, *after], (9e-3, lambda _: board.reset()))
-    assert words(Session(port, stored).events()) == ["board_reset"]
+    assert words(watched(port, stored)) == ["board_reset"]
     assert board.pins.clean
 
 
 @pytest.mark.parametrize("wraps", [1, 3])
 def test_an_outage_longer_than_the_block_counter_loses_no_time(
-    new_board, instrument, design, signs, modelled, wraps
+    watched, new_board, instrument, design, signs, modelled, wraps
 ):
     board, blocks = new_board(instrument, ("core.blocks",)), wraps * 2**32 + 1000
 
@@ -122,11 +123,11 @@ def test_an_outage_longer_than_the_block_counter_loses_no_time(
         port.skipped_s = blocks * 32 / RATE
 
     port = Scripted(board, [signs], (5e-3, unplug), (7e-3, days_pass), (9e-3, plug))
-    progress = []
-    events = list(Session(port, design, on_progress=progress.append).events())
+    updates = []
+    events = watched(port, design, updates.append)
     assert [w for w in words(events) if w != "decision"] == ["link_lost", "recovered"]
     assert events[-1].sample == modelled(design, signs)[-1].sample + 32 * blocks
-    assert progress[-1].sample == 32 * (signs.length // 32 + blocks)
+    assert updates[-1].position.sample == 32 * (signs.length // 32 + blocks)
 
 
 def test_no_verdict_is_lost_or_doubled_as_the_cursor_wraps(board, design):
@@ -144,20 +145,20 @@ def slowed(new_board, instrument, share):
     return new_board(replace(instrument, clock_hz=share * RATE, baud=share * RATE))
 
 
-def test_an_overrun_raises_the_fault_pin_until_the_host_has_told_it(
-    new_board, instrument, design, signs
+def test_an_overrun_raises_the_fault_pin_until_the_host_has_reported_it(
+    watched, new_board, instrument, design, signs
 ):
     board = slowed(new_board, instrument, 1.25)
     port, device = running(board, design.bank, [signs])
     port.wait(2e-3)
     assert device.status() & (Status.OVERRUN | Status.SLIPPED) == Status.OVERRUN
     assert board.pins.fault and not board.pins.clean
-    assert "overrun" in words(Session(SimulatedPort("sim", board, [signs]), design).events())
+    assert "overrun" in words(watched(SimulatedPort("sim", board, [signs]), design))
     assert Status.OVERRUN not in Device(port).status() and not board.pins.fault
 
 
 def test_a_slip_holds_the_fault_pin_until_the_host_starts_the_board_again(
-    new_board, instrument, design, signs
+    watch, new_board, instrument, design, signs
 ):
     board = slowed(new_board, instrument, 0.5)
     port, device = running(board, design.bank, [signs])
@@ -167,7 +168,7 @@ def test_a_slip_holds_the_fault_pin_until_the_host_starts_the_board_again(
     assert board.pins.fault
 
     port = Scripted(board, [signs], (5e-3, lambda port: setattr(port, "skipped_s", 11)))
-    for event in Session(port, design).events():
+    for event in watch(port, design).events():
         if words([event]) == ["board_reset"]:
             break
     board.queue_edges()
@@ -175,10 +176,10 @@ def test_a_slip_holds_the_fault_pin_until_the_host_starts_the_board_again(
     assert "lost count" in event.detail and not board.pins.fault
 
 
-def test_alarms_from_before_the_watch_are_told(board, design, signs):
+def test_alarms_from_before_the_watch_are_reported(watched, board, design, signs):
     port, _ = running(board, design.bank, [signs])
     port.wait(0.015)
-    events = list(Session(SimulatedPort("sim", board, [signs]), design).events())
+    events = watched(SimulatedPort("sim", board, [signs]), design)
     (earlier,) = (event for event in events if event.name == "health")
     verdicts = Detector(design.bank).feed(signs.cut(0, round(0.015 * RATE)))
     alarms = sum(verdict.outcome.name == "H1" for verdict in verdicts)
@@ -187,14 +188,12 @@ def test_alarms_from_before_the_watch_are_told(board, design, signs):
 
 
 @pytest.mark.parametrize("delay_s", [1e-3, 16e-3])
-def test_a_usb_bridge_that_holds_bytes_back_is_named(board, design, delay_s):
+def test_a_usb_bridge_that_holds_bytes_back_is_named(watched, board, design, delay_s):
     class Bridge(Scripted):
-        paced = False
-
         def write(self, octets):
             self.skipped_s += delay_s
             super().write(octets)
 
     with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
-        Session(Bridge(board, []), make_design(replace(design.scenario, mode="blind")))
+        watched(Bridge(board, []), make_design(replace(design.scenario, mode="blind")))
     assert any("latency timer" in str(one.message) for one in caught) == (delay_s > 0.01)

@@ -8,7 +8,6 @@ from operator import add
 import numpy as np
 import pytest
 
-from bitrush.device.session import Session
 from bitrush.device.simulated_port import SimulatedPort
 from bitrush_model.bits import Signs
 from bitrush_model.design.modes import make_design
@@ -50,9 +49,9 @@ class NoisyPort(SimulatedPort):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_corrupted_and_cut_off_frames_cost_no_event(board, design, signs, modelled, seed):
+def test_corrupted_and_cut_off_frames_cost_no_event(watched, board, design, signs, modelled, seed):
     port = NoisyPort("sim", board, [signs], seed=seed)
-    assert list(Session(port, design).events()) == modelled(design, signs)
+    assert watched(port, design) == modelled(design, signs)
     assert port.damaged > 20
 
 
@@ -74,23 +73,25 @@ class UnpluggedPort(SimulatedPort):
         super().wait(min(seconds, 4e-3))
 
 
-def test_an_unplugged_cable_is_reported_and_the_queue_bridges_it(board, design, signs, modelled):
+def test_an_unplugged_cable_is_reported_and_the_queue_bridges_it(
+    watched, board, design, signs, modelled
+):
     port = UnpluggedPort("sim", board, [signs], start_s=0.008, stop_s=0.016)
-    events = list(Session(port, design).events())
+    events = watched(port, design)
     assert kinds(events) == ["link_lost", "recovered"]
     assert decisions(events) == modelled(design, signs)
 
 
-def test_a_link_that_stays_down_ends_with_the_recording(board, design, signs):
+def test_a_link_that_stays_down_ends_with_the_recording(watched, board, design, signs):
     port = UnpluggedPort("sim", board, [signs], start_s=0.008, stop_s=1)
-    events = list(Session(port, design).events())
+    events = watched(port, design)
     assert kinds(events) == kinds(events[-1:]) == ["link_lost"]
 
 
-def test_events_that_find_the_queue_full_are_counted(board, design, modelled):
+def test_events_that_find_the_queue_full_are_counted(watched, board, design, modelled):
     signs = reduce(add, simulate(design.scenario, [Source(snr_db=10, angle_deg=15)], 60_000, 2))
     port = UnpluggedPort("sim", board, [signs], start_s=0.005, stop_s=0.02)
-    events, expected = list(Session(port, design).events()), modelled(design, signs)
+    events, expected = watched(port, design), modelled(design, signs)
     assert kinds(events) == ["link_lost", "recovered", "events_lost"]
     (lost,) = (event for event in events if kinds([event]) == ["events_lost"])
     before, count = len(decisions(events[: events.index(lost)])), int(lost.detail.split()[0])
@@ -98,9 +99,9 @@ def test_events_that_find_the_queue_full_are_counted(board, design, modelled):
     assert decisions(events) == expected[:before] + expected[before + count :]
 
 
-def test_a_reset_board_is_loaded_again_and_time_goes_on(board, design, signs, modelled):
+def test_a_reset_board_is_loaded_again_and_time_goes_on(watched, board, design, signs, modelled):
     port = UnpluggedPort("sim", board, [signs], start_s=0.008, stop_s=0.012, reset=True)
-    events = list(Session(port, design).events())
+    events = watched(port, design)
     assert kinds(events) == ["link_lost", "board_reset"]
     at = next(n for n, event in enumerate(events) if kinds([event]) == ["board_reset"])
     first_sample = events[at].sample
@@ -114,7 +115,6 @@ def test_a_reset_board_is_loaded_again_and_time_goes_on(board, design, signs, mo
 class FreePort(SimulatedPort):
     """Time passes without samples during `pause`, a span of seconds."""
 
-    paced = False
     pause = (0, 0)
     paused_s = 0
 
@@ -134,11 +134,11 @@ def watchful_board(new_board, instrument):
     return new_board(replace(instrument, stall_s=4e-3, source_phase_s=3e-3))
 
 
-def test_a_stalled_sample_clock_is_a_health_event(watchful_board, design, signs, modelled):
+def test_a_stalled_sample_clock_is_a_health_event(watch, watchful_board, design, signs, modelled):
     port = FreePort("sim", watchful_board, [signs])
     port.pause = (0.01, 0.02)
     events = []
-    for event in Session(port, design).events():
+    for event in watch(port, design).events():
         events.append(event)
         if kinds([event]) == ["clock_stalled"]:
             assert watchful_board.pins.fault and not watchful_board.pins.clean
@@ -148,24 +148,23 @@ def test_a_stalled_sample_clock_is_a_health_event(watchful_board, design, signs,
     ]
 
 
-def test_the_test_source_is_announced_and_shows_both_decisions(watchful_board, design):
+def test_the_test_source_is_announced_and_shows_both_decisions(watch, watchful_board, design):
     port = FreePort("sim", watchful_board, [])
     port.pause = (0, 1)
-    session = Session(port, design, test_source=True)
-    events = list(session.events(0.012))
+    run = watch(port, design, test_source=True, duration_s=0.012)
+    *events, _ = run.events()
     assert kinds(events) == kinds(events[:1]) == ["test_source"]
     # The tone is on in every other stretch of 8192 snapshots.
     inside = [e for e in decisions(events) if (e.sample - e.snapshots) // 8192 == e.sample // 8192]
     assert [e.hypothesis for e in inside] == [e.sample // 8192 % 2 for e in inside]
     assert {e.hypothesis for e in inside} == {0, 1}
-    session.release()
-    assert not session.device.poll().source_on
+    assert not run.input.session.device.poll().source_on
 
 
-def test_a_stuck_comparator_shows_in_the_live_counts(board, design):
+def test_a_stuck_comparator_shows_in_the_live_counts(watched, board, design):
     bits = np.random.default_rng(3).random((8, 20_000)) < 0.5
     bits[2] = True
-    events = list(Session(SimulatedPort("sim", board, [Signs.pack(bits)]), design).events())
+    events = watched(SimulatedPort("sim", board, [Signs.pack(bits)]), design)
     assert [(e.antenna, e.kind) for e in events if isinstance(e, Health)] == [(2, "stuck")]
 
 
@@ -178,16 +177,16 @@ def test_a_stuck_comparator_shows_in_the_live_counts(board, design):
         ({"weight_bits": 12}, "8 bits in a weight"),
     ],
 )
-def test_a_design_that_does_not_fit_the_board_is_refused(board, design, change, message):
+def test_a_design_that_does_not_fit_the_board_is_refused(watched, board, design, change, message):
     with pytest.raises(InputError, match=message):
-        Session(SimulatedPort("sim", board, []), make_design(replace(design.scenario, **change)))
+        watched(SimulatedPort("sim", board, []), make_design(replace(design.scenario, **change)))
 
 
-def test_a_design_is_recalibrated_for_the_boards_block(board, design, signs, modelled):
+def test_a_design_is_recalibrated_for_the_boards_block(watched, board, design, signs, modelled):
     other = make_design(replace(design.scenario, block=64))
     with pytest.warns(InputWarning, match="blocks of 32 snapshots, not 64"):
-        session = Session(SimulatedPort("sim", board, [signs]), other)
-    assert list(session.events()) == modelled(design, signs)
+        events = watched(SimulatedPort("sim", board, [signs]), other)
+    assert events == modelled(design, signs)
 
 
 @pytest.mark.parametrize(
@@ -198,18 +197,16 @@ def test_a_design_is_recalibrated_for_the_boards_block(board, design, signs, mod
     ],
 )
 def test_a_design_that_a_bitstream_cannot_run_is_refused(
-    new_board, instrument, design, core, fields, reason
+    watched, new_board, instrument, design, core, fields, reason
 ):
     board = new_board(replace(instrument, core=replace(instrument.core, **core)))
     with pytest.raises(InputError, match=reason):
-        Session(SimulatedPort("sim", board, []), make_design(replace(design.scenario, **fields)))
+        watched(SimulatedPort("sim", board, []), make_design(replace(design.scenario, **fields)))
 
 
-def test_a_blind_design_runs_on_a_test_bitstreams_frames_of_any_length(board, design):
+def test_a_blind_design_runs_on_a_test_bitstreams_frames_of_any_length(watched, board, design):
     class SlowPort(SimulatedPort):
         """Samples arrive while the host talks, as on a real board."""
-
-        paced = False
 
         def read(self):
             if self._played:
@@ -220,7 +217,7 @@ def test_a_blind_design_runs_on_a_test_bitstreams_frames_of_any_length(board, de
     source = Source(snr_db=-5, angle_deg=-30, start_s=0.01, stop_s=0.02)
     port = SlowPort("sim", board, simulate(scenario, [source], 80_000, 4))
     with pytest.warns(InputWarning, match="the host alone judges"):
-        events = list(Session(port, make_design(scenario)).events())
+        events = watched(port, make_design(scenario))
     alarm, clear = (event for event in events if not event.name.startswith("source"))
     assert (alarm.name, clear.name) == ("alarm", "clear")
     assert 0.01 < alarm.time_s < 0.016 and 0.02 < clear.time_s < 0.03

@@ -15,6 +15,14 @@ import pytest
 import bitrush as api
 from bitrush_model.simulation.signals import simulate
 
+# A busy machine cannot feed a station in real time, so only a stall counts against its pace.
+UNHURRIED = """
+import math, runpy
+from bitrush.inputs import pace
+pace._BACKLOG_S = pace._CAUGHT_UP_S = pace._MISSING_S = math.inf
+runpy.run_module("bitrush", run_name="__main__")
+"""
+
 
 @pytest.fixture(scope="session")
 def until():
@@ -55,7 +63,8 @@ def air():
         return np.where(bits.reshape(2, 4, -1).T, 1, -1).astype("i1").tobytes()
 
     tone = api.Source(0, 30, waveform="tone", offset_hz=1e5)
-    return {"quiet": octets(), "jammed": octets(tone), "stuck": octets(stuck=[2])}
+    frozen = octets(stuck=list(range(8)))
+    return {"quiet": octets(), "jammed": octets(tone), "stuck": octets(stuck=[2]), "frozen": frozen}
 
 
 class Station:
@@ -68,8 +77,8 @@ class Station:
             self.process = subprocess.Popen(
                 [
                     sys.executable,
-                    "-m",
-                    "bitrush",
+                    "-c",
+                    UNHURRIED,
                     "detect",
                     "-",
                     f"--design={design}",

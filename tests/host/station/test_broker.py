@@ -6,7 +6,7 @@ import os
 import shutil
 import socket
 import subprocess
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
@@ -14,7 +14,9 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 import bitrush as api
+from bitrush.recordings.snapshots import live_recording
 from bitrush.station.broker import PASSWORD, Broker
+from bitrush_model.simulation.signals import simulate
 
 MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
 
@@ -122,14 +124,43 @@ def test_tls_and_a_password_from_the_environment(
         assert until(lambda: names(events) == names(run.events)) and run.err == ""
 
 
-@pytest.mark.filterwarnings("ignore:The broker at")
-def test_what_an_absent_broker_cannot_take_is_counted(free_port, monkeypatch):
+def test_a_full_queue_keeps_alarms_and_the_brokers_return_is_logged(
+    broker, listen, free_port, until, monkeypatch, caplog
+):
     monkeypatch.setattr("bitrush.station.broker.QUEUE", 5)
-    absent = Broker(f"127.0.0.1:{free_port}", dict)
-    for n in range(12):
-        absent.publish({"event": "clear", "sample": n})
-    absent.close()
-    assert absent.dropped == 7
+    caplog.set_level("INFO", "bitrush")
+    settings = "allow_anonymous true", "persistence true", "persistence_location ./"
+    first = broker(*settings)
+    events = listen("bitrush/events", client_id="listener", clean_session=False)
+    first.terminate()
+    first.wait()
+    with closing(Broker(f"127.0.0.1:{free_port}", dict)) as absent:
+        for n in range(100):
+            absent.publish({"event": "alarm" if n in (40, 99) else "source", "sample": n})
+        dropped = absent.dropped
+        broker(*settings)
+        until(lambda: events and events[-1]["sample"] == 99)
+    assert [event["sample"] for event in events if event["event"] == "alarm"] == [40, 99]
+    assert dropped == 98 - names(events).count("source") > 70
+    assert "cannot be reached" in caplog.text and "is back" in caplog.text
+
+
+def test_an_error_that_ends_a_run_leaves_no_clean_state_behind(
+    broker, listen, designs, free_port, until
+):
+    def read(*_):
+        yield from simulate(design.scenario, [], 100_000)
+        until(lambda: states and states[-1]["state"] == "clean")
+        raise api.InputError("the receiver is on fire")
+
+    broker()
+    design, states = api.load_design(designs / "scan"), listen("bitrush/state")
+    recording = live_recording("roof", "test", design.scenario, None, read)
+    with pytest.raises(api.InputError, match="on fire"):
+        list(api.detect(recording, design, mqtt=f"127.0.0.1:{free_port}"))
+    late = listen("bitrush/state")
+    (retained,) = until(lambda: late)
+    assert retained["state"] == "not watching" and "on fire" in retained["reason"]
 
 
 @pytest.mark.parametrize("url", ["http://127.0.0.1", "mqtt://", "127.0.0.1:x", "127.0.0.1/a/#"])

@@ -14,12 +14,12 @@ import numpy as np
 import pytest
 
 import bitrush as api
-from bitrush.api.detect import Options, Run
+from bitrush.run.setup import recording_run
 from bitrush.station import captures, log
-from bitrush.station.outlet import Outlet
-from bitrush.station.state import State
+from bitrush.station.outputs import Outputs
+from bitrush.station.queued import QueuedSink
 from bitrush.support.spool import Spool
-from bitrush_model.events import Alarm, Decision, Health, Progress
+from bitrush_model.events import Decision
 
 
 def logged(path="log"):
@@ -59,16 +59,32 @@ def test_events_that_are_kept_for_files_take_no_memory():
     assert peaks[1] < 2 * peaks[0]
 
 
-def test_a_full_queue_drops_its_oldest_and_says_how_many(until):
+@pytest.mark.parametrize(("essential", "kept"), [((), [7, 8, 9]), ((2, 4), [2, 4, 9])])
+def test_a_full_queue_drops_its_oldest_that_can_be_spared_and_says_how_many(essential, kept):
     written, busy, free = [], threading.Event(), threading.Event()
-    outlet = Outlet(lambda *batch: (busy.set(), free.wait(), written.append(batch)), 3)
-    outlet.put(0)
+    queue = QueuedSink(lambda *batch: (busy.set(), free.wait(), written.append(batch)), 3)
+    queue.put(0)
     busy.wait()
     for n in range(1, 10):
-        outlet.put(n)
+        queue.put(n, n in essential)
     free.set()
-    outlet.close(None)
-    assert written == [([0], 0), ([7, 8, 9], 6)]
+    queue.close(None)
+    assert written == [([0], 0), (kept, 6)]
+
+
+def test_every_spell_of_failure_is_logged_and_so_is_its_end(until, caplog):
+    def write(items, _):
+        done.extend(items)
+        if not items[0]:
+            raise OSError(errno.EIO, "Input/output error")
+
+    caplog.set_level("INFO", "bitrush")
+    done, queue = [], QueuedSink(write, 10, "log", batch=1)
+    for works in False, False, True, False, True:
+        queue.put(works)
+    queue.close(None)
+    assert [record.levelname for record in caplog.records] == ["WARNING", "INFO"] * 2
+    assert (len(done), queue.dropped) == (5, 3)
 
 
 def test_the_log_rotates_by_itself_and_after_logrotate(tmp_path, monkeypatch):
@@ -96,23 +112,40 @@ def bursts(bitrush, designs):
     return path, designs / "scan"
 
 
-def test_a_full_disk_loses_events_which_the_log_then_counts(bursts, monkeypatch, until):
+def test_a_full_disk_loses_events_which_the_log_then_counts(bursts, monkeypatch, until, caplog):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    run = Run(
-        api.open_recording(bursts[0]), api.load_design(bursts[1]), Options(consumers={"log": "log"})
-    )
-    with pytest.warns(api.InputWarning, match="No space left"), run.watch.opened():
-        events = run.events()
+    recording, design = api.open_recording(bursts[0]), api.load_design(bursts[1])
+    run, _ = recording_run(recording, design, outputs=Outputs(log="log"))
+    with run:
+        updates, lost = run.updates(), []
         with monkeypatch.context() as patch:
             patch.setattr(log.Log, "_append", full)
-            lost = [next(events) for _ in range(4)]
-            until(lambda: run.watch.station.outlets["log"].dropped == len(lost))
-        rest = list(events)
+            while not lost:
+                lost += next(updates).events
+            until(lambda: run.station.whole()["dropped"] == {"log": len(lost)})
+        assert until(lambda: run.station.whole()["failing"]) == ["log"]
+        rest = [event for update in updates for event in update.events]
+        run.station.end(run.input.summary)
     first, *others = logged()
-    assert (first["kind"], first["detail"][:8]) == ("events_dropped", "4 events")
-    assert names(others) == [event.name for event in rest] and len(rest) == 9
+    assert (first["kind"], first["detail"].split()[0]) == ("events_dropped", str(len(lost)))
+    assert names(others) == [*(event.name for event in rest), "summary"]
+    assert len(lost + rest) == 12 and "No space left" in caplog.text
+
+
+def test_a_capture_that_cannot_be_written_is_counted_and_the_next_is_kept(bursts, monkeypatch):
+    def fail_once(*arguments):
+        monkeypatch.setattr(captures, "write_capture", write_capture)
+        raise OSError(errno.EIO, "Input/output error")
+
+    write_capture = captures.write_capture
+    monkeypatch.setattr(captures, "write_capture", fail_once)
+    recording, design = api.open_recording(bursts[0]), api.load_design(bursts[1])
+    run, _ = recording_run(recording, design, outputs=Outputs(captures="kept"))
+    list(run.opened_events())
+    assert len(list(Path("kept").glob("*.sigmf-data"))) == 2
+    assert run.station.whole()["dropped"] == {"captures": 1}
 
 
 def test_the_log_has_each_events_own_time(bursts):
@@ -127,11 +160,11 @@ def test_a_quiet_station_has_a_heartbeat(bursts, monkeypatch, until):
     with closing(api.detect(*bursts, log="log")) as events:
         next(events)
         beat = until(lambda: [event for event in logged() if event["event"] == "heartbeat"])[-1]
-    assert beat["alarm"] and beat["dropped"] == {"log": 0}
+    assert beat["watching"] and beat["dropped"] == {"log": 0}
 
 
 def test_a_flood_of_decisions_is_thinned_and_counted(bitrush, designs, monkeypatch):
-    monkeypatch.setattr("bitrush.station.station._BURST", 100)
+    monkeypatch.setattr("bitrush.station.thinning.BURST", 100)
     sources = [api.Source(10, stop_s=0.05)]
     path = api.generate(designs / "test", "air", sources, duration_s=0.1)
     *decisions, _ = api.detect(path, designs / "test", log="log")
@@ -171,21 +204,3 @@ def test_files_reach_the_disk_before_they_get_their_name(bitrush, monkeypatch):
     monkeypatch.setattr("os.fsync", lambda _: named.append(Path("d.json").exists()))
     assert bitrush("design", "--sensors=2", "-o", "d.json").status == 0
     assert named[:1] == [False]
-
-
-@pytest.mark.parametrize(
-    "fault", ["link_lost", "learning", "clock_stalled", "test_source", "overrun", "gap"]
-)
-def test_the_state_is_never_clean_while_nothing_is_watched(fault):
-    state = State("site", range(3))
-    assert state.brief()["state"] == "not watching"
-    state.progress(Progress(1, 0.1))
-    assert state.brief()["state"] == "clean"
-    state.progress(Progress(2, 0.2, (fault,)))
-    assert state.brief()["state"] == "not watching" and state.brief()["reason"]
-    state.progress(Progress(3, 0.3))
-    for event in Health(4, 0.4, 0, "dead"), Health(4, 0.4, 2, "stuck"):
-        state.tell(event, event.to_dict())
-    assert state.brief()["state"] == "not watching"
-    state.tell(alarm := Alarm(5, 0.5, 0.0), alarm.to_dict())
-    assert state.brief()["state"] == "alarm"

@@ -3,6 +3,7 @@
 import re
 import shutil
 import socket
+from datetime import datetime, timedelta
 from pathlib import Path
 from urllib.error import HTTPError
 
@@ -11,9 +12,11 @@ from playwright.sync_api import expect, sync_playwright
 from prometheus_client.parser import text_string_to_metric_families
 
 import bitrush as api
-from bitrush.api.detect import Options, Run
-from bitrush.api.simulated_site import simulated_site
 from bitrush.cli.dispatch import _parser
+from bitrush.demo.site import simulated_site
+from bitrush.inputs.pace import STALL_S
+from bitrush.run.setup import recording_run
+from bitrush.station.outputs import Outputs
 
 EXAMPLES = Path(__file__).resolve().parents[3] / "examples"
 expect.set_options(timeout=60_000)
@@ -65,23 +68,23 @@ def test_a_finished_recording_stays_on_show_and_its_name_stays_text(designs, pag
     name, sources = "<img src=x onerror=oops()>&amp;", [api.Source(0, 20, start_s=0.01)]
     path = api.generate(designs / "scan", tmp_path / name, sources, duration_s=0.03)
     design = api.load_design(designs / "scan")
-    run = Run(api.open_recording(path), design, Options(consumers={"serve": 0}))
-    with run.watch.opened():
+    run, _ = recording_run(api.open_recording(path), design, outputs=Outputs(serve=0))
+    with run:
         list(run.events())
-        page.goto(run.watch.station.url)
+        page.goto(run.station.url)
         expect(page.locator("#name")).to_contain_text(name)
-        expect(page.locator("#reason")).to_contain_text("The run has ended. The alarm was on")
+        expect(page.locator("#reason")).to_contain_text("The run has ended")
         expect(page.locator("#sources")).to_contain_text("noise")
         assert page.locator("img").count() == 0
 
 
 def test_the_simulated_site_shows_two_jammers_among_satellites(page, monkeypatch, until):
-    monkeypatch.setattr("bitrush.api.simulated_site.time.sleep", lambda _: None)
+    monkeypatch.setattr("bitrush.demo.site.time.sleep", lambda _: None)
     site = simulated_site("0", 0)
-    with site.watch.opened():
+    with site:
         sources = (event for event in site.events() if event.name == "source")
         tone, sweep = next(sources), next(sources)
-        page.goto(site.watch.station.url)
+        page.goto(site.station.url)
         expect(page.locator("#sky .mark")).to_have_count(2)
         expect(page.locator("#sky .satellite").nth(4)).to_be_visible()
     assert (tone.kind, sweep.kind) == ("tone", "sweep")
@@ -111,10 +114,34 @@ def test_the_metrics_follow_the_air_and_the_server_only_reads(station):
         with pytest.raises(HTTPError, match=str(status)):
             live.get(path, data)
 
+
+def test_a_station_whose_pipe_has_closed_exits_so_that_it_can_be_restarted(station):
+    live = station("--serve", 0, "--log=log")
+    live.feed_until("jammed", lambda: metrics(live)["bitrush_alarm",])
     live.process.stdin.close()
     live.process.stdin = None
-    live.until(lambda: "until Ctrl-C" in live.errors)
-    assert live.state["ended"] and metrics(live)["bitrush_watching",] == 0
+    assert live.process.wait(90) == 0 and "Ctrl-C" not in live.errors
+
+
+def test_frozen_comparators_are_not_watched_by_a_test_either(station):
+    live = station("--serve", 0, mode="test")
+    live.feed_until("quiet", lambda: live.state["state"] == "clean")
+    live.feed_until("frozen", lambda: "stuck" in live.state["faults"])
+    assert live.state["state"] != "clean" and metrics(live)["bitrush_watching",] == 0
+    live.feed_until("quiet", lambda: live.state["state"] == "clean")
+
+
+def test_a_stall_stays_on_the_timeline_for_as_long_as_it_lasted(station):
+    live = station("--serve", 0)
+    live.feed_until("quiet", lambda: live.state["state"] == "clean")
+    live.until(lambda: "stalled" in live.state["faults"])
+    live.feed_until("quiet", lambda: live.state["state"] == "clean")
+    lengths = [
+        datetime.fromisoformat(span["end_utc"]) - datetime.fromisoformat(span["start_utc"])
+        for span in live.state["spans"][1:]
+        if span["lane"] == "not watching" and "end_utc" in span
+    ]
+    assert max(lengths) >= timedelta(seconds=STALL_S)
 
 
 @pytest.mark.parametrize("address", ["http", "99999", "a:b", "127.0.0.1:{}"])

@@ -79,7 +79,7 @@ def test_a_swept_or_pulsed_source_is_never_background(name):
 
 @pytest.mark.parametrize("band", [0.5, 0.25, 0.12])
 def test_a_satellite_behind_a_narrow_filter_is_no_sweep(band, monkeypatch):
-    monkeypatch.setattr("bitrush_model.detection.roll_call._AUDIT_S", 0.02)
+    monkeypatch.setattr("bitrush_model.detection.background_scan.EVERY_S", 0.02)
     design, sky = bench.design(16), Sky(np.random.default_rng(0))
     inputs = np.hstack(list(comparator_inputs(design.scenario, [], 600_000, 1, sky)))
     signs = Signs.pack(sosfilt(butter(5, band, output="sos"), inputs) >= 0)

@@ -1,5 +1,6 @@
 """Faulty channels are named, left out, and neither raise nor hide an alarm."""
 
+from contextlib import nullcontext
 from functools import reduce
 from itertools import pairwise
 from operator import add
@@ -135,7 +136,7 @@ class Tap(list):
 def screened(array, signs, cuts):
     scan, tap = make_design(Scenario(mode="scan", field_of_view_deg=5)), Tap()
     chunks = [signs.cut(*cut) for cut in pairwise([0, *cuts, signs.length])]
-    events = list(events_of(chunks, scan, array.timebase, gateware=lambda _: tap))
+    events = list(events_of(chunks, scan, array.timebase, gateware=lambda *_: nullcontext(tap)))
     return reduce(add, tap).unpack(), events
 
 

@@ -22,12 +22,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _serve(address: str, seed: int) -> None:
-    from bitrush.api.simulated_site import simulated_site
     from bitrush.cli.terminal import Terminal
+    from bitrush.demo.site import simulated_site
 
-    site, terminal = simulated_site(address, seed), Terminal(as_json=False, live=True)
-    with terminal.showing(site.watch):
-        terminal.show(site.events())
+    with Terminal(simulated_site(address, seed), as_json=False).opened() as terminal:
+        terminal.show()
 
 
 def run(args: argparse.Namespace) -> int:
@@ -36,8 +35,8 @@ def run(args: argparse.Namespace) -> int:
     if args.serve is not None:
         _serve(args.serve, args.seed)
         return 0
-    from bitrush.api.demo import demo
     from bitrush.cli.reports.demo import demo_report
+    from bitrush.demo.engines import demo
 
     require("sim", "The demo")
     print("Designing, generating and simulating. A first run also compiles.", file=sys.stderr)

@@ -1,13 +1,16 @@
 """`bitrush detect`."""
 
 import argparse
-import sys
-from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from bitrush.cli.commands.recording_arguments import add_recording_arguments, recording_from
-from bitrush.cli.commands.siting_arguments import add_siting_arguments, siting_of
-from bitrush.cli.commands.station_arguments import add_station_arguments, consumers_of
+from bitrush.cli.commands.site_arguments import add_site_arguments, site_of
+from bitrush.cli.commands.station_arguments import add_station_arguments, outputs_of
 from bitrush.support import refuse_overwrite, require_writable, units
+
+if TYPE_CHECKING:
+    from bitrush_model.design import Design
 
 SUMMARY = "run a detector on a recording"
 EXAMPLE = """bitrush detect site.sigmf-meta
@@ -41,62 +44,41 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     engine.add_argument("--waveform", metavar="FILE", help="keep a VCD of the rtl run")
     add_station_arguments(parser)
-    add_siting_arguments(parser)
+    add_site_arguments(parser)
     add_recording_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    from bitrush.api.detect import Options, Run
-    from bitrush.api.siting import Siting
+    from bitrush.cli.result_files import ResultFiles
     from bitrush.cli.terminal import Terminal
-    from bitrush.files import alarm_files
     from bitrush.files.design_file import load_design
-    from bitrush.support.spool import Spool
-    from bitrush_model.bank.trace import Trace
-    from bitrush_model.events import Event
+    from bitrush.inputs.recording import BankOptions
+    from bitrush.run.setup import recording_run
+    from bitrush.site.config import SiteConfig
 
     design = None if args.design is None else load_design(args.design)
-    recording = recording_from(args)
-    annotations = args.annotations and alarm_files.annotation_path(args.annotations, recording)
-    outputs = [path for path in (args.plot, args.csv, annotations) if path]
-    for path in (*outputs, args.waveform, args.log):
-        refuse_overwrite(
-            path, args.design, args.positions, args.phases, args.orbits, *recording.paths
-        )
+    _compile_if_live(args, design)
+    recording, site = recording_from(args), SiteConfig(**site_of(args))
+    files = ResultFiles(recording, args.plot, args.csv, args.annotations)
+    for path in (*files.paths, args.waveform, args.log):
+        refuse_overwrite(path, args.design, *site.paths, *recording.paths)
         require_writable(path)
 
-    engine = args.engine, args.simulator, args.waveform
-    shared = Siting(**siting_of(args)), consumers_of(args)
-    detection = Run(
-        recording, design, Options(*engine, args.standalone, args.standing_limit, *shared)
+    options = BankOptions(args.engine, args.simulator, args.waveform, args.standalone, files.trace)
+    detection, source = recording_run(
+        recording, design, options, site, outputs_of(args), args.standing_limit
     )
-    live, trace, interrupt = recording.samples is None, Trace(), None
-    terminal = Terminal(args.json, live)
-    with terminal.showing(detection.watch), closing(Spool[Event]()) as kept:
-        with ExitStack() as stack:
-            if args.plot:
-                from bitrush.plots.canvas import figure_file
-                from bitrush.plots.detection import draw_detection, thinned
-                from bitrush.plots.sources import Portraits
+    with Terminal(detection, args.json).opened() as terminal, files.collecting(detection, source):
+        terminal.show(files.keep)
 
-                figure, portraits = stack.enter_context(figure_file(args.plot)), Portraits()
-                detection.watch.context.listeners.append(portraits.add)
-            try:
-                events = detection.events(trace if args.plot else None)
-                terminal.show(events, kept.append if outputs else None)
-            except KeyboardInterrupt as error:
-                if not live:
-                    raise
-                interrupt = error  # which is how a live run ends, so its files are written
-            sys.stdout.flush()
-            if args.plot:
-                shown, stored_sample = thinned(kept), detection.stream.stored_sample
-                draw_detection(
-                    figure, recording, detection.design, trace, shown, stored_sample, portraits
-                )
-        if args.csv:
-            alarm_files.write_csv(args.csv, kept)
-        if annotations:
-            alarm_files.write_annotations(annotations, recording, kept)
-        if interrupt:
-            raise interrupt
+
+def _compile_if_live(args: argparse.Namespace, design: "Design | None") -> None:
+    """Opening a pipe sets its writer going, and reads its first bytes."""
+    from bitrush.recordings.byte_sources import is_live
+    from bitrush.recordings.opening import rehearse_reading
+
+    if any(is_live(Path(path)) for path in args.recording):
+        from bitrush.run.rehearsal import rehearse
+
+        rehearse_reading(args.format)
+        rehearse(design)

@@ -3,9 +3,9 @@
 import argparse
 
 from bitrush.cli.commands.front_end_arguments import add_board_arguments, front_end_of
-from bitrush.cli.commands.siting_arguments import add_siting_arguments, siting_of
-from bitrush.cli.commands.station_arguments import add_station_arguments, consumers_of
-from bitrush.support import units
+from bitrush.cli.commands.site_arguments import add_site_arguments, site_of
+from bitrush.cli.commands.station_arguments import add_station_arguments, outputs_of
+from bitrush.support import refuse_overwrite, units
 
 SUMMARY = "load a design into a board and print its events as they come"
 EXAMPLE = (
@@ -27,16 +27,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object a line")
     add_station_arguments(parser)
-    add_siting_arguments(parser)
+    add_site_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    from bitrush.api.monitor import BoardRun
-    from bitrush.api.siting import Siting
     from bitrush.cli.terminal import Terminal
+    from bitrush.files.design_file import load_design
+    from bitrush.run.setup import board_run
+    from bitrush.site.config import SiteConfig
 
-    shared = args.design, args.port, Siting(**siting_of(args)), consumers_of(args)
-    run = BoardRun(*shared, args.duration, args.test_source, **front_end_of(args))
-    terminal = Terminal(args.json, live=True)
-    with terminal.showing(run.watch):
-        terminal.show(run.events())
+    refuse_overwrite(args.log, args.design)
+    monitoring = board_run(
+        load_design(args.design),
+        args.port,
+        SiteConfig(**site_of(args)),
+        outputs_of(args),
+        duration_s=args.duration,
+        test_source=args.test_source,
+        **front_end_of(args),
+    )
+    with Terminal(monitoring, args.json).opened() as terminal:
+        terminal.show()

@@ -3,7 +3,7 @@
 import argparse
 
 from bitrush.cli.commands.recording_arguments import add_recording_arguments, recording_from
-from bitrush.cli.commands.siting_arguments import add_siting_arguments, siting_of
+from bitrush.cli.commands.site_arguments import add_site_arguments, site_of
 from bitrush.support import refuse_overwrite, units
 
 SUMMARY = "find the antennas' phase offsets from the satellites, or from a beacon"
@@ -23,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--angle", metavar="DEG", type=angle, help="of a beacon")
     parser.add_argument("--elevation", metavar="DEG", type=angle, default=0.0, help="(0)")
     parser.add_argument("-o", "--output", metavar="FILE", required=True, help="the CSV to write")
-    add_siting_arguments(parser, phases=False)
+    add_site_arguments(parser, phases=False)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> None:
 
     recording = recording_from(args)
     refuse_overwrite(args.output, args.design, args.positions, args.orbits, *recording.paths)
-    found = phases(recording, args.design, args.angle, args.elevation, **siting_of(args))
+    found = phases(recording, args.design, args.angle, args.elevation, **site_of(args))
     write_phases(args.output, found.offsets_deg)
     offsets = (f"{offset:.1f}°" for offset in found.offsets_deg)
     print(table([("Antenna", "Offset"), *zip(recording.antenna_numbers, offsets, strict=True)]))

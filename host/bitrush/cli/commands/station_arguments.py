@@ -1,7 +1,8 @@
 """The arguments that make a run a station."""
 
 import argparse
-from typing import Any
+
+from bitrush.station.outputs import Outputs
 
 
 def add_station_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,5 +15,5 @@ def add_station_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--captures", metavar="DIR", help="keep each incident's signs, up to 200 MB")
 
 
-def consumers_of(args: argparse.Namespace) -> dict[str, Any]:
-    return {name: getattr(args, name) for name in ("log", "serve", "mqtt", "captures")}
+def outputs_of(args: argparse.Namespace) -> Outputs:
+    return Outputs(*(getattr(args, name) for name in Outputs._fields))

@@ -3,9 +3,9 @@
 import math
 from statistics import fmean, stdev
 
-from bitrush.api.demo import DURATION_S, JAMMER, Demo
 from bitrush.cli.reports.design import headline
 from bitrush.cli.reports.text import event_line, table
+from bitrush.demo.engines import DURATION_S, JAMMER, Demo
 from bitrush.support import show_time
 from bitrush_model.events import Decision
 

@@ -1,7 +1,7 @@
 """Satellites and a calibration from them, as text for people."""
 
-from bitrush.api.sky import SkyView
 from bitrush.cli.reports.text import table
+from bitrush.site.sky_view import SkyView
 from bitrush_model.physics.gps import system_of
 from bitrush_model.satellites.calibration import Calibration
 from bitrush_model.satellites.spoofing import LEAST_ANTENNAS

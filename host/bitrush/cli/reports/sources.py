@@ -1,48 +1,31 @@
 """The emitters of a run, as a short table for people."""
 
-from collections import OrderedDict
-from typing import NamedTuple
-
 from bitrush.cli.reports.text import kind_text, level_text, table
 from bitrush.support import show_time
-from bitrush_model.events import Event, SourceEnd, SourceStart
+from bitrush_model.detection.ledger import Emitter, Ledger
+from bitrush_model.events import SourceEnd
 
 # The emitters that were heard last.
 _ROWS = 20
+_HEADINGS = "Source", "Kind", "Level", "Bearing", "Elevation", "Times", "First", "Last"
 
 
-class _Row(NamedTuple):
-    best: SourceStart  # the latest that has a kind
-    first_s: float
-    times: int
-    end_s: float | None
+def source_table(ledger: Ledger) -> list[str]:
+    """Its lines, without the columns that are empty."""
+    shown = sorted(list(ledger.emitters)[-_ROWS:])
+    if not shown:
+        return []
+    rows = [_HEADINGS, *(_row(ledger.emitters[number]) for number in shown)]
+    columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
+    lines = ["", table(list(zip(*columns, strict=True)))]
+    if earlier := ledger.forgotten + len(ledger.emitters) - len(shown):
+        lines.append(f"and {earlier} earlier ones")
+    return [*lines, ""]
 
 
-class SourceTable:
-    def __init__(self) -> None:
-        self._rows: OrderedDict[int, _Row] = OrderedDict()
-        self._left_out = 0
-
-    def add(self, event: Event) -> None:
-        if isinstance(event, SourceStart):
-            row = self._rows.pop(event.id, _Row(event, event.onset_s, 0, None))
-            best = row.best if event.kind == "unknown" != row.best.kind else event
-            self._rows[event.id] = _Row(best, row.first_s, row.times + 1, None)
-            if len(self._rows) > _ROWS:
-                self._rows.popitem(last=False)
-                self._left_out += 1
-        elif isinstance(event, SourceEnd) and event.id in self._rows:
-            self._rows[event.id] = self._rows[event.id]._replace(end_s=event.end_s)
-
-    def lines(self) -> list[str]:
-        rows = [("Source", "Kind", "Level", "Bearing", "Elevation", "Times", "First", "Last")]
-        for number, (best, first_s, times, end_s) in sorted(self._rows.items()):
-            angles = [
-                "" if a is None else f"{a:.1f}°" for a in (best.angle_deg, best.elevation_deg)
-            ]
-            last = "still on" if end_s is None else show_time(end_s)
-            what = str(number), kind_text(best), level_text(best)
-            rows.append((*what, angles[0], angles[1], str(times), show_time(first_s), last))
-        columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
-        earlier = [f"and {self._left_out} earlier ones"] * (self._left_out > 0)
-        return ["", table(list(zip(*columns, strict=True))), *earlier, ""] if columns else []
+def _row(emitter: Emitter) -> tuple[str, ...]:
+    best, end = emitter.best, emitter.latest.last
+    angles = ("" if a is None else f"{a:.1f}°" for a in (best.angle_deg, best.elevation_deg))
+    last = show_time(end.end_s) if isinstance(end, SourceEnd) else "still on"
+    what = str(best.id), kind_text(best), level_text(best)
+    return *what, *angles, str(emitter.times), show_time(emitter.first_s), last

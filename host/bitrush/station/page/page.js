@@ -60,10 +60,11 @@ function drawBanner() {
     reason += ` What is shown below is stale: it is ${duration((Date.now() - heard) / 1e3)} old.`;
   } else if (latest) {
     const on = latest.sources.filter((source) => source.on).length;
+    const wasOn = latest.incidents.length && !("end_s" in latest.incidents[0]);
     const sentences = [
       latest.reason?.replace(/^./, (first) => first.toUpperCase()),
       latest.state === "alarm" && on && `${plural(on, "source")} on the air`,
-      latest.state === "not watching" && latest.alarm && "The alarm was on at the time",
+      latest.state === "not watching" && wasOn && "The alarm was on at the time",
       `${plural(latest.counts.incident ?? 0, "incident")} in ${duration(latest.time_s - latest.first_s)}`,
     ];
     [state, reason] = [latest.state, sentences.filter(Boolean).join(". ") + "."];
@@ -76,7 +77,17 @@ function drawBanner() {
   fill("reason", reason);
 }
 
-function drawTimeline({ spans, time_s, first_s }) {
+// A live station's lanes run on the wall clock, so that a stall takes up its time.
+function onTimeline({ spans, live, time_s, first_s, utc, first_utc }) {
+  if (!live) return { spans, time_s, first_s };
+  const seconds = (moment) => moment && Date.parse(moment) / 1e3;
+  const moved = spans.map(({ lane, start_utc, end_utc }) =>
+    ({ lane, start_s: seconds(start_utc), end_s: seconds(end_utc) }));
+  return { spans: moved, time_s: seconds(utc), first_s: seconds(first_utc) };
+}
+
+function drawTimeline(state) {
+  const { spans, time_s, first_s } = onTimeline(state);
   const start = Math.max(first_s, time_s - Number($("window").value));
   const length = Math.max(time_s - start, 1e-6);
   const shown = spans.filter((span) => (span.end_s ?? time_s) >= start);
@@ -95,7 +106,7 @@ function drawTimeline({ spans, time_s, first_s }) {
   const ticks = right < 500 ? 2 : 4;
   for (let n = 0; n <= ticks; n++) {
     const at = start + (length * n) / ticks;
-    const label = latest.ended ? duration(at) : n < ticks ? `${duration(time_s - at)} ago` : "now";
+    const label = latest.ended && !latest.live ? duration(at) : n < ticks ? `${duration(time_s - at)} ago` : "now";
     const anchor = n === 0 ? "start" : n === ticks ? "end" : "middle";
     parts.push(make("text", { x: x(at), y: lanes.length * each + 14, "text-anchor": anchor }, label));
   }

@@ -1,0 +1,210 @@
+"""A simulated roof on which things happen by a schedule, behind a pipe and behind a board.
+
+Both run on a virtual clock, so a stall of minutes takes no time and each run follows from its seed.
+"""
+
+from concurrent.futures import Future
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from types import SimpleNamespace
+from unittest.mock import patch
+
+import numpy as np
+
+from bitrush.device.simulated_port import SimulatedPort
+from bitrush.inputs.board import BoardInput
+from bitrush.recordings.snapshots import live_recording
+from bitrush.run.loop import Run
+from bitrush.run.plan import plan_run
+from bitrush.run.setup import recording_run
+from bitrush.site.config import SiteConfig
+from bitrush.station.outputs import Outputs
+from bitrush_hdl.parameters import CoreParameters
+from bitrush_model.bits import Sampling, Signs
+from bitrush_model.physics import gps
+from bitrush_verification.board import SimulatedBoard, quick_instrument
+
+RATE_HZ = 2.046e6
+# Noise and satellites are made for this many samples, a quarter of a second, and then repeat.
+LOOP = 511_500
+CN0_DB_HZ = (48, 47, 47, 44, 43, 43, 42, 41, 41)
+
+
+@dataclass
+class Step:
+    """Something that lasts for a time. Its `draw` is in [0, 1), for whatever it has to choose."""
+
+    name: str
+    start_s: float
+    stop_s: float
+    draw: float = 0.0
+    snr_db: float = 0.0
+    done: bool = False  # for those that act only once
+
+
+def gaussian(rng, *shape):
+    pairs = rng.standard_normal((*shape, 2), np.float32) * np.float32(0.5**0.5)
+    return pairs.view(np.complex64)[..., 0]
+
+
+class Roof:
+    """The signs of an array under nine satellites, and the steps that are under way."""
+
+    def __init__(self, scenario, seed):
+        self.scenario, self.rng = scenario, np.random.default_rng(seed)
+        self.steps, self.now_s, self._made = [], 0.0, 0
+        self.prns = list(range(1, len(CN0_DB_HZ) + 1))
+        self._noise = gaussian(self.rng, scenario.sensors, LOOP)
+        self._codes = np.array(list(map(self._satellite, self.prns, CN0_DB_HZ)), np.complex64)
+        places = self.rng.uniform([-180, 10], [180, 80], (len(self.prns), 2))
+        self._sky = np.array([scenario.steering(*place) for place in places], np.complex64).T
+
+    def _satellite(self, prn, cn0_db_hz):
+        ticks = np.arange(LOOP)
+        chips = 1 - 2.0 * gps.ca_code(prn)[(ticks // 2 + self.rng.integers(1023)) % gps.CHIPS]
+        turns = self.rng.integers(-900, 900) * ticks / LOOP
+        return chips * np.exp(2j * np.pi * turns) * np.sqrt(10 ** (cn0_db_hz / 10) / RATE_HZ)
+
+    def on(self, *names):
+        return [s for s in self.steps if s.name in names and s.start_s <= self.now_s < s.stop_s]
+
+    def once(self, name):
+        """The step of that name that has just begun, if there is one."""
+        for step in self.steps:
+            if step.name == name and step.start_s <= self.now_s and not step.done:
+                step.done = True
+                return step
+        return None
+
+    def signs(self, count):
+        """`count` must divide `LOOP`."""
+        ticks = self._made + np.arange(count)
+        part = slice(self._made % LOOP, self._made % LOOP + count)
+        self._made += count
+        samples = self._noise[:, part] + self._sky @ self._codes[:, part]
+        for step in self.on("noise", "tone", "sweep", "pulses"):
+            response = self.scenario.steering(360 * step.draw - 180, 5) * 10 ** (step.snr_db / 20)
+            samples += np.outer(response, self._wave(step, ticks)).astype(np.complex64)
+        for step in self.on("dead antenna"):
+            samples[self._antenna(step)] = self._noise[self._antenna(step), part]
+        for step in self.on("stuck antenna"):
+            samples[self._antenna(step)] = 1
+        if self.on("frozen"):
+            samples[:] = 1
+        return Signs.pack(np.concatenate([samples.real >= 0, samples.imag >= 0]))
+
+    def _antenna(self, step):
+        return int(step.draw * self.scenario.sensors)
+
+    def _wave(self, step, ticks):
+        if step.name == "tone":
+            return np.exp(2j * np.pi * (0.02 + 0.3 * step.draw) * ticks)
+        if step.name == "sweep":
+            return np.exp(1j * np.pi * 0.8 * (ticks % 77 - 38) ** 2 / 77)
+        noise = gaussian(self.rng, len(ticks))
+        return noise * (ticks % 1300 < 260) * 5**0.5 if step.name == "pulses" else noise
+
+
+def at_once(work):
+    future = Future()
+    future.set_result(work())
+    return future
+
+
+@contextmanager
+def virtual_time(roof):
+    """The product's clocks are the roof's, and its searches of the sky take no time."""
+    clock = SimpleNamespace(monotonic=lambda: roof.now_s)
+    with ExitStack() as stack:
+        for module in "inputs.recording", "station.status":
+            stack.enter_context(patch(f"bitrush.{module}.time", clock))
+        searches = {"in_background": at_once, "PRNS": roof.prns}
+        stack.enter_context(patch.multiple("bitrush.run.sky_search", **searches))
+        yield
+
+
+class Pipe:
+    """A receiver that loses its samples while it stalls, and a host that may fall behind."""
+
+    CHUNK = 20_460
+
+    def __init__(self, roof):
+        self.roof, self.waited_s = roof, 0.0
+        self._sent_s = 0.0  # when the last chunk was complete
+
+    def read(self, *_):
+        roof, length_s = self.roof, self.CHUNK / RATE_HZ
+        while True:
+            if step := roof.once("backlog"):
+                roof.now_s = step.stop_s
+            self._sent_s += length_s * (10 if roof.on("slow") else 1)
+            self.waited_s += max(self._sent_s - roof.now_s, 0)
+            roof.now_s = max(self._sent_s, roof.now_s + length_s / 10)
+            yield roof.signs(self.CHUNK)
+
+    def in_background(self, work):
+        def result():
+            signs, _ = work()
+            waited_s, self.waited_s = self.waited_s, 0.0
+            return signs, waited_s
+
+        return SimpleNamespace(result=result)
+
+    def wait(self, _, timeout_s):
+        if stalled := self.roof.on("stall"):
+            self.roof.now_s += timeout_s
+            self.waited_s += timeout_s
+            self._sent_s += timeout_s
+        return SimpleNamespace(done=not stalled)
+
+
+@contextmanager
+def on_pipe(roof, design):
+    pipe = Pipe(roof)
+    recording = live_recording("a roof", "simulation", design.scenario, gps.L1_HZ, pipe.read)
+    waits = {"in_background": pipe.in_background, "wait": pipe.wait}
+    with virtual_time(roof), patch.multiple("bitrush.inputs.recording", **waits):
+        yield recording_run(recording, design)[0]
+
+
+class Cable(SimulatedPort):
+    """The board runs on while its cable is out, and the clock runs on while the board's stands."""
+
+    CHUNK = 2046
+
+    def __init__(self, roof, board):
+        super().__init__("a roof", board, iter(lambda: roof.signs(self.CHUNK), None))
+        self.roof = roof
+
+    def write(self, octets):
+        if not self.roof.on("outage", "long outage"):
+            if self.roof.once("reset"):
+                self.board.reset()
+            super().write(octets)
+
+    def wait(self, seconds):
+        roof, seconds = self.roof, min(seconds, 0.01)
+        roof.now_s += seconds
+        if step := roof.once("long outage"):
+            block = self.board.parameters.core.block
+            blocks = int(max(step.stop_s - roof.now_s - 0.02, 0) * RATE_HZ / block)
+            self.board.wind("core.blocks", blocks)
+            roof.now_s += blocks * block / RATE_HZ
+        if roof.on("clock stall"):
+            self.board.run(round(seconds * self.board.parameters.clock_hz))
+        else:
+            super().wait(seconds)
+
+    def now_s(self):
+        return self.roof.now_s
+
+
+@contextmanager
+def on_board(roof, design):
+    instrument = quick_instrument(CoreParameters.for_bank(design.bank), Sampling(), RATE_HZ)
+    board = SimulatedBoard(replace(instrument, stall_s=0.02), ("core.blocks",))
+    recording = live_recording("a roof", "board", design.scenario, gps.L1_HZ)
+    plan = plan_run(recording, design, design.scenario, SiteConfig(), Outputs(), one_pass=True)
+    # Frames of 4 ms, about as long as a real link makes them.
+    with virtual_time(roof), patch("bitrush.device.frame_reader.FRAME", 8192):
+        yield Run(BoardInput(lambda: Cable(roof, board), design), plan)

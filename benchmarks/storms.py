@@ -1,0 +1,178 @@
+"""A stateful property test of the whole product, on a pipe and on the simulated board.
+
+python benchmarks/storms.py [pipe] [board] [--storms N] [--seed N] [--antennas N]
+
+A storm is up to three random steps that overlap. After each, the station must be clean within
+`RECOVERY_S`, and a new jammer must raise an alarm. At no time may it be clean while nothing is
+watched or a strong source is on, and its events must always be in order.
+"""
+
+import argparse
+import random
+import warnings
+from collections import Counter
+from typing import NamedTuple
+
+from roof import Roof, Step, on_board, on_pipe
+
+from bitrush.inputs.pace import STALL_S
+from bitrush.station.status import Status
+from bitrush.station.wall_clock import WallClock
+from bitrush_model.design.modes import make_design
+from bitrush_model.events import Alarm, Clear, SourceEnd, SourceStart
+from bitrush_model.scenario import Scenario
+
+RECOVERY_S = 3.0
+# A station counts as recovered once it has been clean for this long.
+CALM_S = 0.15
+# The longest that a jammer of 0 dB or more may go unreported.
+ALARM_S = 0.06
+
+
+class Kind(NamedTuple):
+    shortest_s: float
+    longest_s: float
+    noticed_s: float | None = None  # if it stops the watch, the time within which that must show
+
+
+SOURCES = {name: Kind(0.01, 0.4) for name in ("noise", "tone", "sweep", "pulses")}
+AIR = SOURCES | {
+    "dead antenna": Kind(0.05, 0.4),
+    "stuck antenna": Kind(0.01, 0.3),
+    "frozen": Kind(0.05, 0.3, 0.04),
+}
+PIPE = {
+    "stall": Kind(1, 60, STALL_S + 0.4),
+    "slow": Kind(3, 6, 2.6),
+    "backlog": Kind(1.2, 2),
+}
+BOARD = {
+    "reset": Kind(0, 0),
+    "outage": Kind(0.02, 0.2, 0.02),
+    "long outage": Kind(10, 600, 0.02),
+    "clock stall": Kind(0.06, 0.2, 0.05),
+}
+HOLDUPS = {*PIPE, "clock stall"}
+INPUTS = {"pipe": (on_pipe, AIR | PIPE), "board": (on_board, AIR | BOARD)}
+
+
+class Audit:
+    """What must hold after every update."""
+
+    def __init__(self, roof, kinds):
+        self.roof, self.kinds = roof, kinds
+        self.status = Status("a roof", range(roof.scenario.sensors), 0, WallClock(True, None))
+        self.state, self.events = "not watching", []
+        self._sample, self._on = 0, set()
+
+    def take(self, update):
+        self.status.take(update)
+        self.state = self.status.brief()["state"]
+        self.events += update.events
+        for event in update.events:
+            self._check_order(event)
+        if self.state == "clean":
+            self._check_clean()
+
+    def _check_order(self, event):
+        assert event.sample >= self._sample, event
+        self._sample = event.sample
+        if isinstance(event, Alarm | Clear | SourceStart | SourceEnd):
+            who = getattr(event, "id", "alarm")
+            assert (who in self._on) == isinstance(event, Clear | SourceEnd), event
+            self._on ^= {who}
+
+    def _check_clean(self):
+        roof = self.roof
+        for step in roof.on(*self.kinds):
+            noticed_s = self.kinds[step.name].noticed_s
+            if step.name in SOURCES and step.snr_db >= 0:
+                noticed_s = ALARM_S
+            # Nothing else can be noticed while the samples are held up.
+            holdups = (s for s in roof.steps if s.name in HOLDUPS and s.start_s <= roof.now_s)
+            since_s = max([step.start_s, *(s.stop_s + 0.2 for s in holdups if s is not step)])
+            if noticed_s:
+                assert roof.now_s - since_s <= noticed_s, f"clean during {step}"
+
+
+class Script:
+    """Its methods are generators, which yield to wait for the next update."""
+
+    def __init__(self, roof, audit, seed):
+        self.roof, self.audit, self.rng = roof, audit, random.Random(seed)
+        self.made, self.slowest_s, self._deck = Counter(), 0.0, []
+
+    def run(self, storms):
+        yield from self._recover()
+        for _ in range(storms):
+            yield from self._storm()
+            yield from self._recover()
+            yield from self._jam()
+            yield from self._recover()
+
+    def _storm(self):
+        roof, rng = self.roof, self.rng
+        roof.steps, self.audit.events = [], []
+        for _ in range(rng.randint(1, 3)):
+            # Every kind has its turn before any comes again.
+            self._deck = self._deck or rng.sample(list(self.audit.kinds), len(self.audit.kinds))
+            name = self._deck.pop()
+            start_s = roof.now_s + rng.uniform(0.01, 0.15)
+            stop_s = start_s + rng.uniform(*self.audit.kinds[name][:2])
+            roof.steps.append(Step(name, start_s, stop_s, rng.random(), rng.uniform(-15, 20)))
+            self.made[name] += 1
+        while roof.now_s <= max(step.stop_s for step in roof.steps):
+            yield
+
+    def _recover(self):
+        roof = self.roof
+        began_s = clean_s = roof.now_s
+        while roof.now_s - clean_s < CALM_S:
+            yield
+            if self.audit.state != "clean":
+                clean_s = roof.now_s
+            assert clean_s - began_s <= RECOVERY_S, self.audit.status.brief()
+        self.slowest_s = max(self.slowest_s, clean_s - began_s)
+
+    def _jam(self):
+        roof, name = self.roof, self.rng.choice(list(SOURCES))
+        jammer = Step(name, roof.now_s, roof.now_s + ALARM_S, self.rng.random())
+        roof.steps.append(jammer)
+        while self.audit.state != "alarm":
+            assert roof.now_s <= jammer.stop_s, "the jammer raised no alarm"
+            yield
+        jammer.stop_s = roof.now_s
+
+
+def weather(where, storms, seed=0, antennas=4):
+    """How often each step was made, and the longest time to recover."""
+    scenario = Scenario(mode="blind", follow=True, sensors=antennas, geometry="circle")
+    design, (opened, kinds) = make_design(scenario), INPUTS[where]
+    roof = Roof(scenario, seed)
+    with opened(roof, design) as run:
+        audit = Audit(roof, kinds)
+        script = Script(roof, audit, seed)
+        waits, updates = script.run(storms), run.updates()
+        try:
+            for _ in waits:
+                audit.take(next(updates))
+        except AssertionError as error:
+            history = [f"at {roof.now_s:.3f} s", *roof.steps, *audit.events[-30:]]
+            error.add_note("\n".join(map(str, history)))
+            raise
+        finally:
+            updates.close()
+    return script.made, script.slowest_s
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("inputs", nargs="*", default=list(INPUTS))
+    parser.add_argument("--storms", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--antennas", type=int, default=4)
+    args = parser.parse_args()
+    warnings.simplefilter("ignore")
+    for where in args.inputs:
+        made, slowest_s = weather(where, args.storms, args.seed, args.antennas)
+        print(f"{where}: {made.total()} steps, and clean within {slowest_s:.2f} s of each storm")

@@ -1,0 +1,1 @@
+"""What `bitrush demo` runs."""

@@ -1,0 +1,49 @@
+"""A blind design for a recording that comes without one."""
+
+import warnings
+
+from bitrush.recordings.snapshots import SnapshotReader
+from bitrush.recordings.stored import warn
+from bitrush.support import show_time
+from bitrush_model.design import Design
+from bitrush_model.design.blind import design_blind
+from bitrush_model.errors import InputWarning
+from bitrush_model.learning.background_estimate import most_frames
+from bitrush_model.learning.quiet_stretch import quiet_stretch
+from bitrush_model.scenario import Background, Scenario
+from bitrush_model.scenario.standing_limit import is_above_limit
+from bitrush_model.second_stage.thresholds import Thresholds
+
+# Frames at the start of a recording among which a quiet stretch is sought: 128 ms at the paper's
+# rate. A small array looks further, up to a limit that keeps a live pipe from waiting long.
+_HEAD, _LONGEST_HEAD = 512, 4096
+
+
+def own_design(reader: SnapshotReader, scenario: Scenario) -> Design:
+    """It starts from the quietest stretch near the start, if that is below the standing limit."""
+    longest = int(Thresholds(scenario, Background.white(scenario.sensors)).windows[-1, 0])
+    head = min(max(_HEAD, 4 * longest), _LONGEST_HEAD, most_frames(scenario.sensors))
+    survey = reader.survey(head)
+    stretch = quiet_stretch(survey, lambda site: not is_above_limit(scenario, site))
+    if stretch is None:
+        with warnings.catch_warnings(action="ignore", category=InputWarning):  # of a board's pins
+            design = design_blind(scenario)
+        message = (
+            f"No design given, and a source above the standing limit of "
+            f"{scenario.standing_limit_db:g} dB is on from the start: the background will be "
+            "learned once it has gone. If it belongs to the receiver, as a spur or a shared "
+            "antenna does, give a higher --standing-limit"
+        )
+    else:
+        background = stretch.background()
+        design = design_blind(scenario, background)
+        start, stop = map(show_time, background.stretch_s)
+        message = f"No design given: the background was learned from {start} to {stop}"
+        standing_db = design.expected.get("standing_db")
+        if standing_db is not None and standing_db > scenario.snr0_db:
+            message += (
+                f". It includes a standing source of {standing_db:g} dB, which raises no alarm "
+                "unless it is swept or pulsed"
+            )
+    warn(message)
+    return design

@@ -1,0 +1,1 @@
+"""The one loop that takes any input through the analysis to the sinks."""

@@ -1,0 +1,121 @@
+"""The loop of `detect`, `monitor` and `demo`: input, analysis, sinks."""
+
+import math
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, closing
+from typing import TYPE_CHECKING, Any, Self
+
+from bitrush.inputs.protocol import Input
+from bitrush.run.plan import Plan
+from bitrush.run.sky_search import SkySearch
+from bitrush.station.update import Update
+from bitrush_model.detection.analysis import Analysis, Step
+from bitrush_model.detection.batches import Batch, Reset
+from bitrush_model.detection.pipeline import without_blas_threads
+from bitrush_model.events import Event, Fault
+from bitrush_model.sources.emitters import Emitters
+
+if TYPE_CHECKING:
+    from bitrush.station.station import Station
+
+
+class Run:
+    """Enter it to open the station, if the plan has outputs, and then take its `events`.
+
+    Each of `sinks` gets every update before the caller sees its events.
+    """
+
+    def __init__(self, source: Input, plan: Plan) -> None:
+        self.input, self.plan = source, plan
+        self.live = source.longest_wait_s < math.inf
+        self.sinks: list[Callable[[Update], object]] = []
+        self.station: Station | None = None
+        self._stack = ExitStack()
+        self._emitters = Emitters()
+
+    def __enter__(self) -> Self:
+        plan = self.plan
+        if plan.outputs.any:
+            from bitrush.station.station import Station
+
+            began = None if self.live else plan.site.began(plan.recording)
+            station = Station(plan.outputs, plan.recording, self.live, began)
+            self.station = self._stack.enter_context(station)
+            self.sinks.append(station.take)
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._stack.__exit__(*error)
+
+    def opened_events(self) -> Generator[Event, None, None]:
+        """`events`, with the station open for as long as they last."""
+        with self:
+            yield from self.events()
+
+    def events(self) -> Generator[Event, None, None]:
+        """The summary comes last. Where the run cannot be made again, it follows Ctrl-C too."""
+        try:
+            with closing(self.updates()) as updates:
+                for update in updates:
+                    yield from update.events
+        except KeyboardInterrupt:
+            if self.plan.one_pass:
+                yield self._end()
+            raise
+        yield self._end()
+
+    def updates(self) -> Generator[Update, None, None]:
+        """One for each batch, once the sinks have taken it."""
+        if self.live:
+            from bitrush.run.rehearsal import rehearse
+
+            rehearse(self.plan.design)
+        with closing(self.input.batches()) as batches:
+            for update in without_blas_threads(self._analysed(batches)):
+                for sink in self.sinks:
+                    sink(update)
+                yield update
+
+    def _analysed(self, batches: Iterator[Batch | Reset]) -> Iterator[Update]:
+        reset = next(batches)
+        assert isinstance(reset, Reset)
+        analysis, sky = self._begin(reset)
+        last = Batch(reset.start)
+        for batch in batches:
+            if isinstance(batch, Reset):
+                step = analysis.close(batch.start)
+                reset, last = batch, Batch(batch.start, faults=last.faults | {Fault.STARTING})
+                analysis, sky = self._begin(reset)
+            else:
+                if (found := sky.step(batch)) and self.plan.searches_sky:
+                    analysis.take_spoofer(min(found.when, batch.reached), found.spoofer)
+                step, last = analysis.step(batch), batch
+            self.input.wants_capture = analysis.wants_capture or sky.wants_capture(last.reached)
+            yield self._update(step, last, reset, analysis, sky)
+        yield self._update(analysis.finish(last.reached), last, reset, analysis, sky)
+
+    def _begin(self, reset: Reset) -> tuple[Analysis, SkySearch]:
+        plan, rate_hz = self.plan, self.input.snapshot_rate_hz
+        sky = SkySearch(plan, reset, rate_hz, self.input.longest_wait_s)
+        bearing = sky.bearing if plan.array and not plan.aimed else None
+        return Analysis(reset, rate_hz, plan.standalone, bearing, self._emitters), sky
+
+    def _update(
+        self, step: Step, batch: Batch, reset: Reset, analysis: Analysis, sky: SkySearch
+    ) -> Update:
+        stamp, numbers = self.input.stamp, self.plan.recording.antenna_numbers
+        return Update(
+            self.input.position,
+            [stamp(event) for event in step.events],
+            batch.faults | analysis.faults,
+            {numbers[row]: kind for row, kind in analysis.channels.antennas.items()},
+            sky.latest.satellites,
+            [onset._replace(event=stamp(onset.event)) for onset in step.onsets],
+            (self.input.snapshot_rate_hz, reset.carrier_hz),
+        )
+
+    def _end(self) -> Event:
+        summary = self.input.summary
+        if self.station:
+            self.station.end(summary)
+        return summary

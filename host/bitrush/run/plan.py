@@ -1,0 +1,109 @@
+"""What is settled before a run begins: the design to run, the array, and whether to search."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+from bitrush.recordings import Recording
+from bitrush.recordings.snapshots import require_antennas
+from bitrush.recordings.stored import warn
+from bitrush.site.config import SiteConfig
+from bitrush.station.outputs import Outputs
+from bitrush.support import refuse_overwrite
+from bitrush_model.design import Design
+from bitrush_model.errors import InputError
+from bitrush_model.scenario import Scenario
+
+if TYPE_CHECKING:
+    from bitrush.site.sky_view import Look
+
+# With fewer, a spoofer cannot be told from the satellites.
+_SPOOFER_ANTENNAS = 4
+
+
+class Plan(NamedTuple):
+    recording: Recording  # for a board, one without samples
+    design: Design | None  # None if it is to be learned from the recording
+    scenario: Scenario
+    site: SiteConfig
+    outputs: Outputs
+    standalone: bool
+    one_pass: bool  # the samples can be read only as they come
+    array: Scenario | None  # the antennas' positions, if they are known
+    aimed: bool  # the design itself has been made for those, and for their phases
+    first_look: "Look | None"  # at the satellites at the start of a file
+    searches_sky: bool
+
+
+def plan_run(
+    recording: Recording,
+    design: Design | None,
+    scenario: Scenario,
+    site: SiteConfig,
+    outputs: Outputs,
+    *,
+    standalone: bool = False,
+    one_pass: bool = False,
+) -> Plan:
+    """Refuse what cannot work. A test or a scan is made anew for stated positions and phases."""
+    require_antennas(recording, scenario)
+    refuse_overwrite(outputs.log, *site.paths, *recording.paths)
+    finds_sources = scenario.mode != "test" and not standalone
+    if outputs.captures is not None and not finds_sources:
+        raise InputError("--captures needs a scan or a blind design, without --standalone")
+
+    array, look = site.array(recording, scenario.carrier_hz, scenario), None
+    if site.orbits is not None:
+        look = _first_look(recording, site, array, one_pass)
+    aimed = False
+    if design and array and scenario.mode != "blind":
+        aimed = site.orbits is None or look is not None
+        if aimed:
+            design = _aimed(design, look.finder.array if look and look.finder else array)
+            scenario = design.scenario
+        else:
+            warn(
+                f"A {scenario.mode} keeps the phases of its design while it runs, and misses "
+                "sources if they are wrong; with --orbits a blind design serves better"
+            )
+    elif array and standalone:
+        warn("A board with no host gives blind alarms no bearing, so --standalone does not")
+
+    seeks_spoofers = one_pass and recording.antennas >= _SPOOFER_ANTENNAS
+    wanted = site.orbits is not None or outputs.serve is not None or seeks_spoofers
+    in_band = abs(site.l1_offset_hz(recording)) < scenario.sample_rate_hz / 2
+    searches = finds_sources and wanted and in_band
+    return Plan(
+        recording,
+        design,
+        scenario,
+        site,
+        outputs,
+        standalone,
+        one_pass,
+        array,
+        aimed,
+        look,
+        searches,
+    )
+
+
+def _first_look(
+    recording: Recording, site: SiteConfig, array: Scenario | None, one_pass: bool
+) -> "Look | None":
+    """Where the samples cannot be read ahead, this only refuses what later searches would."""
+    site.require_l1(recording)
+    sightings = site.sightings(recording)
+    if one_pass:
+        return None
+    from bitrush.site.sky_view import look_at
+
+    return look_at(site.signals(recording), None, array, sightings)
+
+
+def _aimed(design: Design, array: Scenario) -> Design:
+    from bitrush_model.design.modes import make_design
+
+    known = {
+        name: getattr(array, name) for name in ("positions_m", "phase_offsets_deg", "carrier_hz")
+    }
+    return make_design(replace(design.scenario, **known), design.background)

@@ -1,0 +1,1 @@
+"""What is known of an array and its site, and the satellites above it."""

@@ -1,0 +1,103 @@
+"""From the signals of a search to satellites, phases and a spoofer."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bitrush.recordings.stored import warn
+from bitrush_model.detection.background_scan import HiddenSource
+from bitrush_model.physics.band import LINEAR
+from bitrush_model.physics.gps import CHIP_RATE_HZ
+from bitrush_model.satellites.acquisition import Signal
+from bitrush_model.satellites.calibration import Calibration, calibrate
+from bitrush_model.satellites.orbits import Sighting
+from bitrush_model.satellites.spoofing import spoofed
+from bitrush_model.scenario import Scenario
+from bitrush_model.scenario.direction_finder import Bearing, DirectionFinder
+from bitrush_model.sources.classification import Classification
+from bitrush_model.sources.kinds import Kind
+
+
+class Satellite(NamedTuple):
+    prn: int
+    cn0_db_hz: float
+    doppler_hz: float
+    angle_deg: float | None
+    elevation_deg: float | None
+    spoofed: bool
+
+
+@dataclass(frozen=True)
+class SkyView:
+    """What `sky` found. A spoofed PRN whose true signal is seen too has two `satellites`."""
+
+    satellites: tuple[Satellite, ...]
+    calibration: Calibration | None
+
+    @property
+    def spoofed(self) -> list[int]:
+        return sorted({satellite.prn for satellite in self.satellites if satellite.spoofed})
+
+    def to_dict(self) -> dict[str, Any]:
+        rows = (satellite._asdict().items() for satellite in self.satellites)
+        return {
+            "satellites": [{key: value for key, value in row if value is not None} for row in rows],
+            "spoofed": self.spoofed,
+        }
+
+
+class Look(NamedTuple):
+    view: SkyView
+    finder: DirectionFinder | None
+    spoofer: HiddenSource | None
+
+    @property
+    def satellites(self) -> list[dict]:
+        return self.view.to_dict()["satellites"]
+
+
+def look_at(
+    signals: list[Signal],
+    finder: DirectionFinder | None,
+    array: Scenario | None = None,
+    sightings: dict[int, Sighting] | None = None,
+) -> Look:
+    """Directions come from `finder`, or with `sightings` from the array that those calibrate."""
+    calibration, false = None, spoofed(signals)
+    if array and sightings is not None:
+        calibration, array = calibrate(array, _honest(signals, false), sightings)
+        finder = DirectionFinder(array)
+    satellites: dict[tuple[int, bool], Satellite] = {}
+    for n, signal in enumerate(signals):
+        bearing = finder.bearing(signal.response) if finder else Bearing()
+        level, doppler_hz = round(signal.cn0_db_hz, 1), float(round(signal.doppler_hz))
+        found = Satellite(signal.prn, level, doppler_hz, *bearing[:2], n in false)
+        satellites.setdefault((signal.prn, n in false), found)  # a weaker twin is a reflection
+    spoofer = _spoofer([signals[n] for n in sorted(false)]) if false else None
+    return Look(SkyView(tuple(satellites.values()), calibration), finder, spoofer)
+
+
+def calibrated(
+    array: Scenario, signals: list[Signal], sightings: dict[int, Sighting]
+) -> tuple[Calibration, Scenario]:
+    """The fit, and the array with the phases that it gives."""
+    return calibrate(array, _honest(signals, spoofed(signals)), sightings)
+
+
+def _honest(signals: list[Signal], false: set[int]) -> list[Signal]:
+    """The strongest signal of each PRN that is not a spoofer's."""
+    if false:
+        prns = " ".join(map(str, sorted({signals[n].prn for n in false})))
+        warn(f"A spoofer sends the PRNs {prns}; its signals are left out of the calibration")
+    return list(
+        {s.prn: s for n, s in reversed(list(enumerate(signals))) if n not in false}.values()
+    )
+
+
+def _spoofer(signals: list[Signal]) -> HiddenSource:
+    # The signs keep 2/π of a weak signal, and the codes' main lobe is the band that counts.
+    level = sum(10 ** (signal.cn0_db_hz / 10) for signal in signals) / (LINEAR * 2 * CHIP_RATE_HZ)
+    found = Classification(Kind("spoofer", np.ones(1)), round(10 * math.log10(level), 1), False)
+    return HiddenSource(signals[0].response, found)

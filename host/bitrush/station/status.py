@@ -1,0 +1,199 @@
+"""The state of a station now, with every fault that it has, and a bounded account of its past."""
+
+import time
+from collections import Counter, deque
+from collections.abc import Sequence
+from datetime import datetime
+from threading import Lock
+from typing import Any
+
+from bitrush.device.instrument_health import ANTENNAS_AGAIN
+from bitrush.station.timeline import ALARM, NOT_WATCHING, Timeline
+from bitrush.station.update import Update
+from bitrush.station.wall_clock import WallClock, iso
+from bitrush_model.detection.ledger import Emitter, Ledger, Span
+from bitrush_model.events import Event, Fault, Health, SourceStart, Undecided
+
+CLEAN = "clean"
+# A run that has got no further for this long is watching nothing, whatever it last said.
+STALE_S = 5.0
+# The first that applies is the state's `reason`.
+_REASONS = {
+    Fault.ENDED: "the run has ended",
+    Fault.LINK_LOST: "the board cannot be reached",
+    Fault.STARTING: "it is starting",
+    Fault.CLOCK_STALLED: "the sample clock stands still",
+    Fault.GAP: "the samples are zeros, or a calibration signal",
+    Fault.STALLED: "no samples are coming",
+    Fault.TEST_SOURCE: "the test source replaces the antennas",
+    Fault.STUCK: "the comparators stand still",
+    Fault.OVERRUN: "samples come too fast for the core",
+    Fault.SLOW: "fewer samples come than the sample rate says",
+    Fault.BACKLOG: "the host is behind the samples",
+    Fault.ANTENNAS: "fewer than two antennas are healthy",
+    Fault.LEARNING: "the background is being learned",
+}
+# With these nothing is seen at all. With the others a source may be missed, but an alarm is true.
+_BLINDING = {
+    Fault.ENDED,
+    Fault.LINK_LOST,
+    Fault.CLOCK_STALLED,
+    Fault.GAP,
+    Fault.STALLED,
+    Fault.TEST_SOURCE,
+}
+_KIND_KEYS = "kind", "offset_hz", "period_s", "duty"
+_INCIDENTS = 100
+_NOTICES = 20
+
+Record = dict[str, Any]
+
+
+class Status:
+    """A fold over a run's updates. One thread gives those, and any may look."""
+
+    def __init__(
+        self, name: str, antennas: Sequence[int], first_s: float, clock: WallClock
+    ) -> None:
+        self._name, self._clock, self._lock = name, clock, Lock()
+        self._last: Update | None = None
+        self._faults = {Fault.STARTING}
+        self._advanced_s = time.monotonic()
+        self._error: str | None = None  # that has ended the run
+        self._ledger, self._timeline = Ledger(), Timeline(first_s, clock)
+        self._incidents: deque[Span] = deque(maxlen=_INCIDENTS)
+        # What the test source raises is no incident, unless it is still on with the antennas.
+        self._test_alarm: Event | None = None
+        self._glitches = dict.fromkeys(antennas, 0)
+        self._notices: deque[Record] = deque(maxlen=_NOTICES)
+        self._counts: Counter[str] = Counter()
+
+    def take(self, update: Update) -> None:
+        """All of it at once, so that nobody sees a clear without the fault that came with it."""
+        with self._lock:
+            self._mark_faults()
+            if self._last is None or update.position.sample > self._last.position.sample:
+                self._advanced_s = time.monotonic()
+            self._clock.set(update.position)
+            for event in update.events:
+                self._take_event(event)
+            self._last, self._faults = update, set(update.faults)
+            self._mark_faults()
+
+    def end(self, summary: Event | None, error: str | None = None) -> None:
+        with self._lock:
+            if summary:
+                self._counts[summary.name] += 1
+            if Fault.ENDED not in self._faults:
+                self._faults.add(Fault.ENDED)
+                self._error = error
+
+    def notice(self, text: str, utc: datetime) -> None:
+        with self._lock:
+            self._notices.appendleft({"utc": iso(utc), "text": text})
+
+    def _take_event(self, event: Event) -> None:
+        self._counts[event.name] += 1
+        if isinstance(event, Health):
+            self._take_health(event)
+        elif Fault.TEST_SOURCE not in self._faults or event.name in ("clear", "source_end"):
+            if event.name != "source_end":
+                self._test_alarm = None
+            self._take_span(event)
+        elif not isinstance(event, SourceStart | Undecided):
+            self._test_alarm = event
+
+    def _take_span(self, event: Event) -> None:
+        if span := self._ledger.add(event, self._clock.of(event)):
+            self._timeline.mark_span(span)
+            if span is self._ledger.alarm and span.last is None:
+                self._counts["incident"] += 1
+                self._incidents.appendleft(span)
+
+    def _take_health(self, event: Health) -> None:
+        if event.antenna is None:
+            text = event.detail or event.kind
+            self._notices.appendleft({"utc": iso(self._clock.of(event)), "text": text})
+            if event.kind == Fault.TEST_SOURCE:
+                self._faults.add(Fault.TEST_SOURCE)
+            elif event.detail == ANTENNAS_AGAIN:
+                self._faults.discard(Fault.TEST_SOURCE)
+                if self._test_alarm:
+                    self._take_span(self._test_alarm)
+        elif event.kind == "glitch":
+            self._glitches[event.antenna] += 1
+
+    def _present_faults(self) -> set[Fault]:
+        stale = time.monotonic() - self._advanced_s > STALE_S
+        if stale and self._last and not self._faults & _BLINDING:
+            return self._faults | {Fault.STALLED}
+        return self._faults
+
+    def _mark_faults(self) -> None:
+        if Fault.ENDED in self._faults:
+            return
+        faults = self._present_faults()
+        # Nothing has been watched since the last sample, however long that took to notice.
+        stopped = faults & _BLINDING - {Fault.TEST_SOURCE}
+        since_s = time.monotonic() - self._advanced_s if stopped else 0.0
+        self._timeline.mark_watch(not faults, since_s)
+
+    def brief(self) -> Record:
+        with self._lock:
+            return self._brief()
+
+    def _brief(self) -> Record:
+        """`alarm` is the last that is known, even while nothing is watched, until the run ends."""
+        faults = self._present_faults()
+        alarm = self._ledger.alarmed and not faults & {Fault.TEST_SOURCE, Fault.ENDED}
+        state = NOT_WATCHING if faults else CLEAN
+        if alarm and not faults & _BLINDING:
+            state = ALARM
+        present = [fault for fault in _REASONS if fault in faults]
+        reason = _REASONS[present[0]] if present else None
+        if self._error:
+            reason = f"an error has ended the run: {self._error}"
+        return {
+            "state": state,
+            "alarm": alarm,
+            "watching": not faults,
+            "reason": reason,
+            "faults": [fault.value for fault in present],
+        }
+
+    def whole(self) -> Record:
+        """All that the page shows."""
+        with self._lock:
+            self._mark_faults()
+            faulty = self._last.faulty_antennas if self._last else {}
+            antennas = [
+                {"antenna": number, "fault": faulty.get(number), "glitches": glitches}
+                for number, glitches in self._glitches.items()
+            ]
+            return self._brief() | {
+                "name": self._name,
+                "ended": Fault.ENDED in self._faults,
+                "counts": dict(self._counts),
+                "antennas": antennas,
+                "sources": [_source(emitter) for emitter in self._ledger.emitters.values()],
+                "incidents": [_incident(span) for span in self._incidents],
+                "satellites": self._last.satellites if self._last else [],
+                "notices": list(self._notices),
+                **self._timeline.whole(),
+            }
+
+
+def _record(span: Span) -> Record:
+    assert span.utc is not None
+    return span.first.to_dict() | {"utc": iso(span.utc)}
+
+
+def _incident(span: Span) -> Record:
+    end = {"end_s": span.last.time_s} if span.last else {}
+    return _record(span) | {"sources": span.sources} | end
+
+
+def _source(emitter: Emitter) -> Record:
+    kind = {key: value for key, value in emitter.best.to_dict().items() if key in _KIND_KEYS}
+    on = emitter.latest.last is None
+    return _record(emitter.latest) | kind | {"on": on, "times": emitter.times}

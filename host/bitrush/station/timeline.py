@@ -1,0 +1,58 @@
+"""The page's lanes: when the alarm and each source were on, and when nothing was watched.
+
+Each span has its times twice. Those in seconds count samples, and so stand still in a stall.
+"""
+
+from collections import deque
+from datetime import datetime, timedelta
+from typing import Any
+
+from bitrush.station.wall_clock import WallClock, iso
+from bitrush_model.detection.ledger import Span
+from bitrush_model.events import SourceEnd, SourceStart
+
+ALARM = "alarm"
+NOT_WATCHING = "not watching"
+_SPANS = 600
+
+
+class Timeline:
+    def __init__(self, first_s: float, clock: WallClock) -> None:
+        self._first_s, self._clock = first_s, clock
+        self._began = clock.now() if clock.live else clock.at(first_s)
+        self._spans: deque[dict[str, Any]] = deque(maxlen=_SPANS)
+        self._open: dict[str | int, dict[str, Any]] = {}
+        self._mark(NOT_WATCHING, True, first_s, self._began)
+
+    def mark_span(self, span: Span) -> None:
+        """One that has just begun or ended."""
+        first, last = span.first, span.last
+        lane = first.id if isinstance(first, SourceStart) else ALARM
+        if last is None:
+            time_s = first.onset_s if isinstance(first, SourceStart) else first.time_s
+        else:
+            time_s = last.end_s if isinstance(last, SourceEnd) else last.time_s
+        self._mark(lane, last is None, time_s, self._clock.at(time_s))
+
+    def mark_watch(self, watching: bool, since_s: float) -> None:
+        """`since_s` is for how long that has been so, by the wall clock."""
+        utc = self._clock.now()
+        if self._clock.live:
+            utc -= timedelta(seconds=since_s)
+        self._mark(NOT_WATCHING, not watching, self._clock.position.time_s, utc)
+
+    def _mark(self, lane: str | int, on: bool, time_s: float, utc: datetime) -> None:
+        if on and lane not in self._open:
+            self._open[lane] = {"lane": lane, "start_s": time_s, "start_utc": iso(utc)}
+        elif not on and lane in self._open:
+            self._spans.append(self._open.pop(lane) | {"end_s": time_s, "end_utc": iso(utc)})
+
+    def whole(self) -> dict[str, Any]:
+        return {
+            "live": self._clock.live,
+            "first_s": self._first_s,
+            "time_s": self._clock.position.time_s,
+            "first_utc": iso(self._began),
+            "utc": iso(self._clock.now()),
+            "spans": [*self._spans, *self._open.values()],
+        }

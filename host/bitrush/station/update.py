@@ -1,0 +1,20 @@
+"""What a run hands to its sinks after each batch."""
+
+from collections.abc import Sequence, Set
+from typing import NamedTuple
+
+from bitrush.inputs.protocol import Position
+from bitrush_model.detection.source_reports import Onset
+from bitrush_model.events import Fault, Timed
+
+
+class Update(NamedTuple):
+    """The events are new. All else is how things stand after them."""
+
+    position: Position
+    events: Sequence[Timed]
+    faults: Set[Fault]
+    faulty_antennas: dict[int, str]  # the kind of each one's fault
+    satellites: list[dict]  # as `sky --json` lists them
+    onsets: Sequence[Onset]  # of the sources among the events
+    band_hz: tuple[float, float]  # the rate of their signs, and where the carrier lies in them

@@ -1,0 +1,164 @@
+"""The one analysis: batches in, events out.
+
+`Detectors` puts its findings in time order. The analysis walks through them, and brings the
+sources up to the time of each before it passes that to the alarm. So events leave in order, and a
+source never comes before its alarm. Times are in snapshots, as is each event's `sample`.
+"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+from bitrush_model.design import Design
+from bitrush_model.detection.alarm import AlarmState
+from bitrush_model.detection.background_scan import HiddenSource, Sighting
+from bitrush_model.detection.batches import Batch, Gap, Reset
+from bitrush_model.detection.detectors import Detectors, Finding
+from bitrush_model.detection.source_reports import Onset
+from bitrush_model.detection.sources import Sources
+from bitrush_model.errors import InputError
+from bitrush_model.events import Fault, Health, Timebase, Timed
+from bitrush_model.findings import Cause, Edge
+from bitrush_model.health.channel_faults import ChannelFaults
+from bitrush_model.scenario.direction_finder import BearingOf, DirectionFinder
+from bitrush_model.sources.emitters import Emitters
+
+
+class Step(NamedTuple):
+    events: list[Timed]
+    onsets: list[Onset]  # one for each `source` among the events
+
+
+class Analysis:
+    """For one run of the bank: a `Reset` ends it, and a new one takes its place.
+
+    With `standalone` it reports only what the pin does. `bearing` gives that of a response, and
+    `emitters` carries their ids on from an earlier analysis.
+    """
+
+    def __init__(
+        self,
+        reset: Reset,
+        snapshot_rate_hz: float,
+        standalone: bool = False,
+        bearing: BearingOf | None = None,
+        emitters: Emitters | None = None,
+    ) -> None:
+        design, timebase = reset.design, Timebase(snapshot_rate_hz)
+        explains = design.bank.scans and not standalone
+        self._timebase, self._standalone = timebase, standalone
+        self._detectors = Detectors(reset, timebase, explains, bearing if explains else None)
+        self._alarm = AlarmState(timebase)
+        self.channels = ChannelFaults(design.scenario.sensors)
+        self._sources: Sources | None = None
+        if explains:
+            bearing = bearing or _scan_bearing(design)
+            self._sources = Sources(reset, timebase, bearing, emitters or Emitters())
+        self._now = reset.start  # every event up to here has been given
+
+    @property
+    def faults(self) -> set[Fault]:
+        """Those that only the counts show."""
+        stage = self._detectors.second_stage
+        return self.channels.faults | ({Fault.LEARNING} if stage and stage.blind else set())
+
+    @property
+    def wants_capture(self) -> bool:
+        return self._sources is not None and self._sources.wants_capture
+
+    def take_spoofer(self, when: int, spoofer: HiddenSource | None) -> None:
+        """What a search of the sky has found in the signs up to then."""
+        self._detectors.add(Sighting(max(when, self._now), Cause.SPOOFER, spoofer))
+
+    def step(self, batch: Batch) -> Step:
+        return _split(self._walk(batch))
+
+    def finish(self, end: int) -> Step:
+        """The stream has ended. An alarm or a source that is on stays so."""
+        return _split(self._finish(end))
+
+    def close(self, end: int) -> Step:
+        """The bank starts afresh, so every alarm, source and fault ends."""
+        return _split(self._close(end))
+
+    def _walk(self, batch: Batch, last: bool = False) -> Iterator[Timed | Onset]:
+        found = self._detectors.step(batch)
+        if self._sources:
+            self._sources.add(found.frames, batch.captures)
+        for finding in found.findings:
+            yield from self._take(finding)
+        yield from self._advance(self._detectors.watched if last else found.horizon)
+
+    def _take(self, finding: Finding) -> Iterator[Timed | Onset]:
+        if isinstance(finding, Edge):
+            yield from self._take_edge(finding)
+            return
+        yield from self._advance(finding.sample)
+        if isinstance(finding, Sighting):
+            assert self._sources is not None
+            yield from self._with_alarms(self._sources.sight(finding))
+        elif isinstance(finding, Health):
+            self.channels.take(finding)
+            if not self._standalone:
+                yield finding
+        else:
+            yield finding
+
+    def _take_edge(self, edge: Edge) -> Iterator[Timed | Onset]:
+        before = self._alarm.detectors
+        if self._sources and edge.detection is None and before == {edge.cause}:
+            yield from self._sources.end(self._now, edge.sample)
+            self._now = edge.sample
+        else:
+            yield from self._advance(edge.sample)
+        yield from self._alarm.apply(edge)
+        if self._sources and edge.detection and (not before or edge.cause in before):
+            self._sources.begin(edge.sample, edge.detection.onset)
+
+    def _advance(self, until: int) -> Iterator[Timed | Onset]:
+        if self._sources and until >= self._now:
+            found = self._sources.advance(self._now, until)
+            yield from self._with_alarms(found)
+        self._now = max(self._now, until)
+
+    def _with_alarms(self, found: Iterable[Timed | Onset | Edge]) -> Iterator[Timed | Onset]:
+        for item in found:
+            if isinstance(item, Edge):
+                yield from self._alarm.apply(item)
+            else:
+                yield item
+
+    def _finish(self, end: int) -> Iterator[Timed | Onset]:
+        yield from self._walk(Gap(end), last=True)
+        if self._sources:
+            yield from self._sources.flush(self._now, gone=False)
+
+    def _close(self, end: int) -> Iterator[Timed | Onset]:
+        yield from self._walk(Gap(end))
+        if self._sources:
+            yield from self._sources.flush(end, gone=True)
+            for cause in Cause.PERIODIC, Cause.SPOOFER:
+                yield from self._take(Sighting(end, cause, None))
+        for cause in Cause.PIN, Cause.EIGENVALUE:
+            yield from self._alarm.apply(Edge(end, cause))
+        detail = "its checks start again with the detector"
+        for antenna in list(self.channels.antennas):
+            yield from self._take(Health(*self._timebase.at(end), antenna, "recovered", detail))
+
+
+def _scan_bearing(design: Design) -> BearingOf | None:
+    if design.scenario.mode == "scan":
+        with suppress(InputError):  # the array is too wide to search
+            return DirectionFinder(design.scenario).bearing
+    return None
+
+
+def _split(items: Iterable[Timed | Onset]) -> Step:
+    step = Step([], [])
+    for item in items:
+        if isinstance(item, Onset):
+            step.onsets.append(item)
+            step.events.append(item.event)
+        else:
+            step.events.append(item)
+    return step

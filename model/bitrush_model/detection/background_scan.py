@@ -1,0 +1,67 @@
+"""When to search the background for a swept or pulsed source. Times are in snapshots."""
+
+import math
+from typing import NamedTuple
+
+from numpy.typing import NDArray
+
+from bitrush_model.bits.recent import Capture
+from bitrush_model.detection.source_reports import RecentAir
+from bitrush_model.findings import Cause
+from bitrush_model.scenario import Scenario
+from bitrush_model.sources.classification import Classification
+from bitrush_model.sources.periodic import periodic_source
+
+# Between two scans.
+EVERY_S = 5.0
+# The same while a source is there, so that its alarm soon clears.
+_RECHECK_S = 0.02
+
+
+class HiddenSource(NamedTuple):
+    """One that the detectors take for background."""
+
+    response: NDArray
+    classification: Classification
+
+
+class Sighting(NamedTuple):
+    """The result of a search for a hidden source, which is None if there is none."""
+
+    sample: int
+    cause: Cause
+    source: HiddenSource | None
+
+
+class BackgroundScan:
+    """A scan takes the first signs that it can get from a dwell before `due` on."""
+
+    def __init__(self, scenario: Scenario, air: RecentAir, start: int) -> None:
+        self._scenario, self._air = scenario, air
+        self.due = start + air.dwell if scenario.follow else math.inf
+        self._response: NDArray | None = None  # of the source that the last scan found
+
+    def put_off(self, now: int) -> None:
+        """An alarm has ended now, and its sources' signs are no background."""
+        self.due = max(self.due, now + self._air.dwell)
+
+    def capture(self, until: int) -> Capture | None:
+        """The signs for a scan that is due, if they have come."""
+        if self.due > until:
+            return None
+        dwell = self._air.dwell
+        capture = self._air.signs.between(int(self.due) - dwell, until, dwell)
+        return capture if capture and capture.stop - capture.start >= dwell // 2 else None
+
+    def scan(self, capture: Capture, inflation: float, now: int) -> HiddenSource | None:
+        found = periodic_source(self._air.snapshots(capture, inflation), self._response)
+        source = HiddenSource(*found) if found else None
+        if source and self._is_harmless(source.classification):
+            source = None
+        self._response = source.response if source else None
+        wait_s = _RECHECK_S if source else EVERY_S
+        self.due = now + max(wait_s * self._scenario.sample_rate_hz, self._air.dwell)
+        return source
+
+    def _is_harmless(self, found: Classification) -> bool:
+        return found.snr_db < self._scenario.snr0_db and not found.saturated

@@ -1,0 +1,93 @@
+"""Who is on the air: the tracks during an alarm, and the sources that the background hides.
+
+Times are in snapshots.
+"""
+
+from collections.abc import Iterable, Iterator
+
+from bitrush_model.bits.recent import Capture
+from bitrush_model.detection.background_scan import BackgroundScan, Sighting
+from bitrush_model.detection.batches import Reset
+from bitrush_model.detection.source_reports import Onset, RecentAir, SourceReports
+from bitrush_model.detection.track_manager import TrackManager
+from bitrush_model.detection.track_reports import TrackReports
+from bitrush_model.events import SourceEnd, Timebase
+from bitrush_model.findings import Cause, Detection, Edge
+from bitrush_model.scenario.direction_finder import BearingOf
+from bitrush_model.sources.emitters import Emitters
+from bitrush_model.sources.tracks import Counts, Site
+
+# What noise may add to a response that comes from a few milliseconds of signs.
+_HIDDEN_ERROR = 0.05
+
+
+class Sources:
+    """A hidden source is itself a cause for the alarm, so its edges come among the events."""
+
+    def __init__(
+        self, reset: Reset, timebase: Timebase, bearing: BearingOf | None, emitters: Emitters
+    ) -> None:
+        scenario, rate_hz = reset.design.scenario, timebase.snapshot_rate_hz
+        timeout = round(reset.capture_timeout_s * rate_hz)
+        self._air, self._emitters = RecentAir(rate_hz, reset.carrier_hz), emitters
+        self._reports = SourceReports(timebase, self._air, bearing)
+        self._track_reports = TrackReports(self._air, emitters, self._reports, timeout)
+        self._tracks = TrackManager(reset.design, self._air.dwell, self._track_reports)
+        self._scan = BackgroundScan(scenario, self._air, reset.start)
+        self._kept = 2 * (self._tracks.history + timeout)  # of the signs
+        self._inflation = scenario.inflation
+        self._hidden: dict[Cause, int] = {}  # the id of each that is on
+        self.wants_capture = False
+
+    def add(self, frames: list[tuple[Counts, Site | None]], captures: Iterable[Capture]) -> None:
+        for counts, site in frames:
+            self._tracks.add(counts, site)
+            if site:
+                self._inflation = site.inflation
+        for capture in captures:
+            self._air.signs.add(capture)
+
+    def begin(self, now: int, onset: int) -> None:
+        """A detector has found a new source."""
+        self._tracks.begin(now, onset)
+
+    def end(self, now: int, until: int) -> Iterator[Onset | SourceEnd]:
+        """The last detector goes off at `until`."""
+        yield from self._tracks.end(now, until)
+        self._scan.put_off(until)
+
+    def flush(self, now: int, gone: bool) -> Iterator[Onset | SourceEnd]:
+        """Report every track, since nothing more will come. With `gone`, each ends too."""
+        if self._tracks.following:
+            yield from self._tracks.end(now, now, gone)
+        yield from self._tracks.flush(now)
+
+    def advance(self, now: int, until: int) -> Iterator[Onset | SourceEnd | Edge]:
+        """The events from `now` to `until`, between which no detector changes."""
+        quiet = not self._tracks.following
+        while quiet and (capture := self._scan.capture(until)):
+            now = max(now, min(capture.stop, until))
+            source = self._scan.scan(capture, self._inflation, now)
+            yield from self.sight(Sighting(now, Cause.PERIODIC, source), capture.start)
+        yield from self._tracks.advance(now, until)
+        scan_is_due = quiet and self._scan.due <= until
+        self.wants_capture = scan_is_due or bool(self._track_reports.waiting)
+        self._air.signs.forget(until - self._kept)
+
+    def sight(
+        self, sighting: Sighting, since: int | None = None
+    ) -> Iterator[Onset | SourceEnd | Edge]:
+        """`since` is where the signs that were searched begin."""
+        now, cause, source = sighting
+        seen = now if since is None else since
+        before = self._hidden.pop(cause, None)
+        if source:
+            number = self._hidden[cause] = self._emitters.identify(source.response, _HIDDEN_ERROR)
+            if before is None:
+                bearing = self._reports.bearing_of(source.response)._asdict()
+                yield Edge(now, cause, Detection(source.classification.snr_db, seen, **bearing))
+            yield from self._reports.start(now, number, seen, *source)
+        if before is not None:
+            yield from self._reports.end(now, before, seen)
+            if not source:
+                yield Edge(now, cause)

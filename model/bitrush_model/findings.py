@@ -1,0 +1,38 @@
+"""What the detectors find, before the alarm makes events of it. Times are in snapshots."""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+from bitrush_model.events import Alarm, Timebase
+
+
+class Cause(Enum):
+    """A reason for the alarm to be on."""
+
+    PIN = auto()  # the gateware's bank
+    EIGENVALUE = auto()  # the host's second stage
+    PERIODIC = auto()  # a swept or pulsed source within the background
+    SPOOFER = auto()  # one that a search of the sky has found
+
+
+class Detection(NamedTuple):
+    """What is known of a source when it is detected. The fields are as in `Alarm`."""
+
+    snr_db: float
+    onset: int
+    angle_deg: float | None = None
+    elevation_deg: float | None = None
+    antennas: tuple[int, ...] | None = None
+    detail: str | None = None
+
+    def as_alarm(self, now: int, timebase: Timebase) -> Alarm:
+        snr_db, onset, *others = self
+        return Alarm(*timebase.at(now), snr_db, timebase.at(onset)[1], *others)  # type: ignore[arg-type]
+
+
+class Edge(NamedTuple):
+    """A cause comes on with a `detection`, or goes off without one."""
+
+    sample: int
+    cause: Cause
+    detection: Detection | None = None

@@ -1,0 +1,73 @@
+"""Signal classification: a source's kind, its parameters and its level (J/N), from its signs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bitrush_model.bits import Signs
+from bitrush_model.sources.kinds import Beam, Kind, kind_of
+from bitrush_model.sources.limiting import CEILING_DB, snr_of
+
+_CEILING = 10 ** (CEILING_DB / 10)
+_FAINTEST = 1e-6
+
+
+class Classification(NamedTuple):
+    kind: Kind
+    snr_db: float
+    saturated: bool
+    beam: Beam | None = None
+
+
+class Aim(NamedTuple):
+    """How to listen to a source."""
+
+    response: NDArray[np.complex128]
+    weights: NDArray[np.complex128]  # which pass that response unchanged
+    noise: float  # that they pass while no source is on
+    others: float = 0.0  # the share of the signs that other sources take
+
+
+def snapshots_of(signs: Signs) -> NDArray:
+    """Antennas × time, each with a power of 1."""
+    parts = (signs.unpack().astype(np.float32) - 0.5) * math.sqrt(2)
+    return parts[: len(parts) // 2] + 1j * parts[len(parts) // 2 :]
+
+
+def classify(aim: Aim, array: Beam, codes: bool = True) -> Classification:
+    """`array` holds the snapshots of all antennas, and not yet their sum."""
+    antennas, left = np.count_nonzero(aim.response), max(1 - aim.others, 0.05)
+    weights = (aim.weights.conj() / math.sqrt(aim.noise * left)).astype(np.complex64)
+    beam = array._replace(samples=weights @ array.samples)
+
+    def shares(powers: NDArray) -> NDArray:
+        return (powers - 1) * aim.noise * left / max(antennas - aim.noise, 0.5)
+
+    floor = 1 - min(max(float(shares(beam.power.mean())), 0) / left, 1)
+    kind = kind_of(beam, floor, codes)
+    snr_db, saturated = level_of(shares(kind.profile), aim, kind.gaussian)
+    # Pulses that were not resolved may be any number of times as strong as they look.
+    parts = min(len(kind.profile), (kind.period_s or 1) * beam.rate_hz / beam.inflation)
+    blurred = kind.duty is not None and kind.duty * parts < 3
+    return Classification(kind, snr_db, saturated or blurred, beam)
+
+
+def from_counts(aim: Aim, power: float) -> Classification:
+    """From counts alone, which cannot rule out pulses that saturate."""
+    shares = np.array([power / max(int(np.count_nonzero(aim.response)), 1)])
+    return Classification(Kind("unknown", shares), level_of(shares, aim, False)[0], True)
+
+
+def level_of(shares: NDArray, aim: Aim, gaussian: bool) -> tuple[float, bool]:
+    """In dB over the noise, from a source's shares of the signs in the parts of a period."""
+    snrs = snr_of(shares, aim.response, gaussian)
+    mean, saturated = float(np.minimum(snrs, _CEILING).mean()), bool(snrs.max() >= _CEILING)
+    if aim.others > 0:
+        # The comparators weigh it against the noise and the others together.
+        own = max(float(shares.mean()), _FAINTEST)
+        whole = float(snr_of(own + aim.others, aim.response, True))
+        mean = max(mean, min(whole, _CEILING) * own / (own + aim.others))
+        saturated |= whole >= _CEILING
+    return round(10 * math.log10(max(mean, _FAINTEST)), 1), saturated

@@ -1,0 +1,54 @@
+"""A swept or pulsed source within the background, where its low apparent level would hide it."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bitrush_model.physics.gps import CHIP_RATE_HZ, CHIPS
+from bitrush_model.sources.classification import Aim, Classification, classify
+from bitrush_model.sources.kinds import Beam, Kind
+
+_STARTS, _ROUNDS = 4, 4
+# A satellite's code repeats too, and a front end's filter turns that into ripple of its power and
+# frequency. Within this share of the code's period or a multiple, only pulses this short count.
+_CODE_LIKE, _SHORT_DUTY = 0.08, 0.5
+
+
+def _is_jamming(kind: Kind) -> bool:
+    if not kind.period_s:
+        return False
+    codes = kind.period_s * CHIP_RATE_HZ / CHIPS
+    code_like = abs(codes / max(round(codes), 1) - 1) < _CODE_LIKE
+    return not code_like or (kind.duty or 1) < _SHORT_DUTY
+
+
+def periodic_source(
+    array: Beam, known: NDArray | None = None
+) -> tuple[NDArray, Classification] | None:
+    """Its response and classification, from all antennas' snapshots. One may be `known`."""
+    snapshots = array.samples - array.samples.mean(axis=1, keepdims=True)
+    powers, axes = np.linalg.eigh(snapshots @ snapshots.conj().T / snapshots.shape[1])
+    noise = float(powers[(len(powers) - 1) // 2])
+    if noise < 0.1:  # the comparators stand still, or copy each other
+        return None
+
+    def classified(response: NDArray) -> tuple[NDArray, Classification] | None:
+        aim = Aim(response, response, noise)
+        found = classify(aim, array._replace(samples=snapshots), codes=False)
+        return (response.astype(complex), found) if _is_jamming(found.kind) else None
+
+    if known is not None and (found := classified(known)):
+        return found
+    sizes = np.sqrt(np.maximum(powers, 0.05))
+    pulsed = axes * sizes @ _least_gaussian((axes / sizes).conj().T @ snapshots)
+    return classified(pulsed / np.linalg.norm(pulsed)) or classified(axes[:, -1])
+
+
+def _least_gaussian(white: NDArray) -> NDArray:
+    """The weights with the greatest kurtosis, by FastICA from the strongest directions."""
+    weights = np.eye(len(white), dtype=np.complex64)[:, -_STARTS:]
+    for _ in range(_ROUNDS):
+        beams = weights.conj().T @ white
+        powers = beams.real**2 + beams.imag**2
+        weights = white @ (beams.conj() * powers).T / white.shape[1] - 2 * weights
+        weights /= np.maximum(np.linalg.norm(weights, axis=0), 1e-9)
+    return weights[:, (powers**2).mean(axis=1).argmax()]

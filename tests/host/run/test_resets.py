@@ -1,0 +1,173 @@
+"""What must not outlive a reset, an outage or a failed search, on a scripted input."""
+
+import math
+from concurrent.futures import Future
+from functools import reduce
+from operator import add
+
+import numpy as np
+import pytest
+
+import bitrush as api
+from bitrush.inputs.protocol import Position
+from bitrush.recordings.snapshots import live_recording
+from bitrush.run import sky_search
+from bitrush.run.loop import Run
+from bitrush.run.plan import plan_run
+from bitrush.run.sky_search import SkyResult
+from bitrush.site.config import SiteConfig
+from bitrush.station.outputs import Outputs
+from bitrush_model.bits import Signs
+from bitrush_model.bits.frames import frames_in
+from bitrush_model.bits.recent import Capture
+from bitrush_model.detection.background_scan import HiddenSource
+from bitrush_model.detection.batches import Batch, Gap, Reset
+from bitrush_model.events import Fault, Summary
+from bitrush_model.simulation.signals import simulate
+from bitrush_model.simulation.sky import Sky
+from bitrush_model.sources.classification import Classification
+from bitrush_model.sources.kinds import Kind
+
+RATE_HZ, CHUNK = 2.046e6, 51_200
+SPOOFER = HiddenSource(np.full(4, 0.5 + 0j), Classification(Kind("spoofer", np.ones(1)), -9, False))
+
+
+class Script:
+    """An input that only counts, as a bitstream for another mode does."""
+
+    snapshot_rate_hz, longest_wait_s, wants_capture = RATE_HZ, 0.0, False
+    summary = Summary(0, 0)
+
+    def __init__(self):
+        self.design = api.design(api.Scenario(mode="blind", follow=True, sensors=4))
+        self.items, self.now, self.position = [], 0, Position(0, 0.0)
+        self.reset()
+
+    def reset(self):
+        self.items.append(Reset(self.now, self.design, has_pin=False))
+
+    def gap(self, length_s):
+        self.items.append(Gap(self.now, faults=frozenset([Fault.LINK_LOST]), length_s=length_s))
+        self.now += round(length_s * RATE_HZ)
+
+    def air(self, chunks, sources=(), sky=None, stuck=()):
+        for _ in range(chunks):
+            made = simulate(self.design.scenario, sources, CHUNK, len(self.items), sky)
+            bits = reduce(add, made).unpack()
+            bits[list(stuck)] = True
+            signs, start, self.now = Signs.pack(bits), self.now, self.now + CHUNK
+            frames = list(frames_in(signs, start))
+            self.items.append(Batch(self.now, [], frames, [Capture(start, signs)]))
+
+    def then(self, action):
+        self.items.append(action)
+
+    def batches(self):
+        for item in self.items:
+            if callable(item):
+                item()
+            else:
+                yield item
+
+    def stamp(self, event):
+        return event
+
+    def updates(self, searches=False):
+        recording = live_recording("script", "test", self.design.scenario, None)
+        site, scenario = SiteConfig(), self.design.scenario
+        plan = plan_run(recording, self.design, scenario, site, Outputs(), one_pass=searches)
+        return list(Run(self, plan).updates())
+
+
+def words(updates):
+    return [getattr(e, "kind", e.name) for update in updates for e in update.events]
+
+
+@pytest.fixture
+def script(monkeypatch):
+    monkeypatch.setattr("bitrush.run.rehearsal.rehearse", lambda _: None)
+    return Script()
+
+
+@pytest.fixture
+def searches(monkeypatch):
+    """Each search that was started, with its future and the end of its signs."""
+
+    def start(work):
+        started.append((Future(), work.args[0].stop))
+        return started[-1][0]
+
+    started = []
+    monkeypatch.setattr(sky_search, "in_background", start)
+    return started
+
+
+def answer(searches, number, satellites=(), spoofer=None):
+    def action():
+        future, when = searches[number]
+        future.set_result(SkyResult(when, list(satellites), None, spoofer))
+
+    return action
+
+
+def test_an_antennas_fault_ends_with_a_reset(script):
+    script.air(1, stuck=[1])
+    script.reset()
+    script.air(1)
+    faulty, *_, last = updates = script.updates()
+    assert (faulty.faulty_antennas, last.faulty_antennas) == ({1: "stuck"}, {})
+    assert words(updates) == ["stuck", "recovered"]
+
+
+def test_after_a_long_outage_the_host_learns_the_sky_again_and_says_so(script):
+    before, after = (Sky(np.random.default_rng(seed)) for seed in (1, 2))
+    before.cn0_db_hz += 2
+    after.cn0_db_hz += 2
+    script.air(8, sky=before)
+    script.gap(600)
+    script.air(8, sky=after)
+    script.air(1, [api.Source(-5, 30)], after)
+    updates = script.updates()
+    assert words(updates) == ["alarm", "noise"] and updates[-2].events
+    learning = [Fault.LEARNING in update.faults for update in updates]
+    assert not learning[7] and learning[9] and not learning[16]
+
+
+def test_a_search_that_a_reset_overtakes_is_dropped_and_the_next_starts_at_once(script, searches):
+    script.gap(3600)
+    script.air(1)
+    script.reset()
+    script.then(answer(searches, 0, [{"prn": 1}], SPOOFER))
+    script.air(2)
+    updates = script.updates(searches=True)
+    assert words(updates) == [] and updates[-1].satellites == []
+    assert len(searches) == 2 and searches[1][1] - searches[0][1] == CHUNK
+
+
+def test_a_reset_ends_a_spoofers_alarm_and_does_not_announce_it_again(script, searches):
+    script.air(1)
+    script.then(answer(searches, 0, spoofer=SPOOFER))
+    script.air(1)
+    script.reset()
+    script.air(2)
+    assert words(script.updates(searches=True)) == ["alarm", "spoofer", "source_end", "clear"]
+
+
+def test_a_spoofer_is_sought_again_soon_and_its_alarm_ends_when_it_has_gone(script, searches):
+    script.air(1)
+    script.then(answer(searches, 0, spoofer=SPOOFER))
+    script.air(1)
+    script.gap(sky_search.SOON_S)
+    script.air(1)
+    script.then(answer(searches, 1))
+    script.air(1)
+    assert words(script.updates(searches=True)) == ["alarm", "spoofer", "source_end", "clear"]
+
+
+def test_a_search_that_fails_leaves_no_old_satellites(script):
+    script.longest_wait_s = math.inf
+    script.air(1, sky=Sky(np.random.default_rng(1)))
+    script.gap(sky_search.EVERY_S)
+    script.air(1, stuck=range(8))
+    first, *_, last = script.updates(searches=True)
+    assert len(first.satellites) > 4 and last.satellites == []

@@ -1,0 +1,42 @@
+"""A log and a capture that a released station wrote stay whole, and today's have all their keys."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import bitrush as api
+
+FIXTURES = Path(__file__).resolve().parents[1] / "fixtures"
+DESIGN = FIXTURES / "format-2" / "blind.design.json"
+
+
+@pytest.fixture(params=sorted(FIXTURES.glob("station-*")), ids=lambda folder: folder.name)
+def stored(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "station")
+
+
+def keys_of(lines):
+    return {(record["event"], key) for record in map(json.loads, lines) for key in record}
+
+
+def test_a_stored_capture_opens_whole_and_shows_its_tone(stored):
+    (path,) = stored.glob("*.sigmf-meta")
+    assert api.open_recording(path).samples == 12_288
+    (source,) = (event for event in api.detect(path, DESIGN) if event.name == "source")
+    assert (source.kind, source.offset_hz) == ("tone", pytest.approx(1e5, abs=200))
+
+
+def test_a_station_goes_on_with_a_stored_log_and_folder(stored, monkeypatch):
+    monkeypatch.setattr("bitrush.station.station.HEARTBEAT_S", 0)
+    before, log = {path: path.read_bytes() for path in stored.iterdir()}, stored / "events.jsonl"
+    tone = api.Source(0, 20, start_s=0.004, stop_s=0.009, waveform="tone", offset_hz=1e5)
+    air = api.generate(DESIGN, stored.parent / "air", [tone], duration_s=0.02)
+    old = log.read_text().splitlines()
+    for event in api.detect(air, DESIGN, log=log, captures=stored):
+        while event.name == "clear" and log.read_text().count("heartbeat") < 2:
+            pass
+    assert all(path.read_bytes().startswith(octets) for path, octets in before.items())
+    assert len(list(stored.glob("*.sigmf-data"))) == 2
+    assert keys_of(old) <= keys_of(log.read_text().splitlines()[len(old) :])
