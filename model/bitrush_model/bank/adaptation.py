@@ -14,8 +14,9 @@ A running mean moves by 2^-gear of each difference. The gear is log2 of the bloc
 up to `memory`, so a new mean is a plain average and an old one forgets. The offsets are larger in
 low gears, which allows for the error of a young background.
 
-`steering.py` has the rule for a blind bank's one direction, and `supervision.py` that for when the
-background is followed, held or learned again.
+`steering.py` has the rule for a blind bank's one direction, `judgement.py` that for whether its
+alarm shows a source, and `supervision.py` that for when the background is followed, held or learned
+again.
 """
 
 import math

@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bitrush_model.bank import steering, supervision
+from bitrush_model.bank import judgement, steering, supervision
 from bitrush_model.bank.adaptation import FRACTION_BITS, TABLES, power_shift
 from bitrush_model.bank.bank import Bank, Outcome
 from bitrush_model.bank.decision import ALARMED, QUIET, decide
+from bitrush_model.bank.judgement import Aim
 from bitrush_model.bank.supervision import Stage
 from bitrush_model.compiled import compiled
 
@@ -28,14 +29,21 @@ def _run(
         if state["steering_gear"]:
             if state["forget"]:
                 means[1] = 0
-            recent_rate = 1 << FRACTION_BITS - state["steering_gear"] - state["rising"]
+            recent_rate = 1 << FRACTION_BITS - supervision.recent_gear(state)
             rates = (followed << FRACTION_BITS - gear, recent_rate)
-            excess, background = steering.score(sums[n], block, means, phases[0], rates)
-            if progress["blocks"] % steering.STANDING_PERIOD == steering.STANDING_PERIOD - 1:
-                standing[0] = steering.steer(means[0], phases[1]) >> shift + 1
+            excess, background = steering.score(sums[n], block, means, phases[Aim.NEW.value], rates)
+            judging = state["stage"] == Stage.JUDGING.value
+            aim = judgement.aim_of(state["turn"], judging)
+            if aim == Aim.BACKGROUND.value:
+                standing[0] = steering.steer(means[0], phases[aim], False) >> shift + 1
                 supervision.check_standing(state, standing[0], standing_limits[gear])
-            elif state["stage"] != Stage.LOCKED.value:
-                steering.steer(means[1], phases[0])
+            elif judging:
+                away = aim == Aim.FALL.value
+                standing[0] = steering.steer(means[1], phases[aim], away) >> shift + 1
+            elif not supervision.is_locked(state):
+                steering.steer(means[1], phases[aim], False)
+            if judging:
+                state["upheld"] = judgement.shows_source(state, standing[0], standing_limits[-1])
             powers = (excess >> shift, background >> shift, standing[0])
             row[0], excesses[0] = supervision.weigh(state, 0, powers, offsets[gear], gains)
         else:
@@ -56,6 +64,8 @@ def _run(
             verdict = verdicts[progress["verdicts"] - 1]
             raised = verdict[4]
             verdict[5] = excesses[raised]
+        elif outcome == Outcome.CLEAR.value:
+            verdicts[progress["verdicts"] - 1, 2] = state["stage"] == Stage.WITHDRAWING.value
         supervision.close_block(state, measured, alarm, raised, active, max(row))
 
 
@@ -67,11 +77,11 @@ class Adaptive:
         assert adaptation is not None
         self._sizes = bank.block, power_shift(bank.antennas, bank.block, bank.steers)
         self._tables = tuple(getattr(adaptation, name) for name in TABLES)
-        self._state = supervision.first_state(adaptation)
+        self._state = supervision.first_state(bank)
         means = np.array([adaptation.background << FRACTION_BITS, 0 * adaptation.background])
         if bank.steers:
             means[:, :: bank.antennas + 1] = 0  # the diagonal is no pair
-        phases = np.zeros((2, bank.antennas), np.int64)
+        phases = np.zeros((len(Aim), bank.antennas), np.int64)
         self._memories = self._state, means, phases, np.zeros(1, np.int64)
 
     @property

@@ -33,12 +33,17 @@ class Verdict(NamedTuple):
 
     outcome: Outcome
     blocks: int  # since the stream began, this one included
-    length: int = 0  # blocks since the statistic last started from zero
+    length: int = 0  # blocks since the statistic last started from zero; clear: 1 if withdrawn
     statistic: int = 0
     direction: int = 0  # alarm: the first direction with the largest statistic
     step: int = 0  # alarm: what the last block added there, or for an adaptive bank its excess
     before: int = 0  # alarm: the statistic of `direction - 1`
     after: int = 0  # alarm: the statistic of `direction + 1`
+
+    @property
+    def withdrawn(self) -> bool:
+        """Whether this clears an alarm that showed no added source. The bank then learns afresh."""
+        return self.outcome == Outcome.CLEAR and self.length == 1
 
 
 class PairGroups(NamedTuple):
@@ -76,8 +81,9 @@ class Bank:
     direction active, and the bank is quiet again.
 
     A scan with an `adaptation` takes its steps and its threshold from the rules in `adaptation.py`,
-    which can also put off CLEAR. Its offsets are 0, `upper` is its first threshold, and its ceiling
-    is always twice the threshold. If it steers itself, it has one direction and its weights are 0.
+    which can also put off CLEAR or withdraw the alarm. Its offsets are 0, `upper` is its first
+    threshold, and its ceiling is always twice the threshold. If it steers itself, it has one
+    direction and its weights are 0.
     """
 
     antennas: int

@@ -11,8 +11,8 @@ each antenna. Each block does three things, in this order:
    M goes one gear up while the statistic is rising: a short mean finds a source sooner, and a
    long one knows it better.
 3. One antenna after the other takes the phase that makes vᴴMv largest. That is a step of the power
-   method in Gauss-Seidel order. Every `STANDING_PERIOD` blocks a second vector takes that step on
-   B instead, which measures the strongest source in the background.
+   method in Gauss-Seidel order. In some blocks another vector takes that step instead: on B, which
+   measures the strongest source in the background, or for `judgement.py`.
 """
 
 import numpy as np
@@ -21,7 +21,6 @@ from numpy.typing import NDArray
 from bitrush_model.bank.adaptation import COHERENCE_BITS, FRACTION_BITS, PHASES, PHASOR
 from bitrush_model.compiled import compiled
 
-STANDING_PERIOD = 16
 QUARTER = PHASES // 4
 COSINES = np.rint(PHASOR * np.cos(2 * np.pi * np.arange(PHASES) / PHASES)).astype(np.int64)
 
@@ -84,8 +83,11 @@ def score(
 
 
 @compiled()
-def steer(means: NDArray, phases: NDArray) -> int:
-    """Turn each phase towards the strongest source in `means`. Returns twice that one's power."""
+def steer(means: NDArray, phases: NDArray, away: bool) -> int:
+    """Turn each phase towards the most power in `means`, or `away` to the least.
+
+    Returns twice that power.
+    """
     antennas, power = len(phases), 0
     for a in range(antennas):
         real = imaginary = 0
@@ -98,5 +100,5 @@ def steer(means: NDArray, phases: NDArray) -> int:
             real += x * cosine - y * sine
             imaginary += x * sine + y * cosine
         power += real
-        phases[a] = (phases[a] + nearest_phase(real, imaginary)) % PHASES
+        phases[a] = (phases[a] + nearest_phase(real, imaginary) + 2 * QUARTER * away) % PHASES
     return power

@@ -5,11 +5,16 @@ after a long alarm it no longer fits. The stages below tell that from a source t
 
 | Stage | Means | Ends |
 | --- | --- | --- |
-| WATCHING | Quiet, or a young alarm | LOCKED when the alarm is `lock` blocks old |
+| WATCHING | Quiet, or a young alarm | JUDGING or LOCKED when the alarm is `lock` blocks old |
+| JUDGING | As LOCKED, but in doubt | LOCKED once a source shows, else WITHDRAWING at 2·`lock` |
+| WITHDRAWING | The alarm showed no source | WATCHING with the clear, to learn as at power-up |
 | LOCKED | The alarm keeps to its direction | RELEASED when the power there drops or has faded |
 | RELEASED | The source has gone | WATCHING if the band is quiet, RELEARNING once `stale` |
 | REFUSING | The background passed its standing limit | RELEARNING once that has raised the alarm |
 | RELEARNING | The alarm stays on | WATCHING with a `ready` background below the limit |
+
+Only a blind bank with enough antennas judges its alarms, by `judgement.py`. An alarm that has
+outlasted a background may have begun with a source, so it goes to RELEARNING and is not withdrawn.
 """
 
 from enum import IntEnum
@@ -17,6 +22,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from bitrush_model.bank import judgement
 from bitrush_model.bank.adaptation import (
     FRACTION_BITS,
     GAIN_BITS,
@@ -25,8 +31,8 @@ from bitrush_model.bank.adaptation import (
     MAX_THRESHOLD,
     MAX_VARIANCE,
     SCALARS,
-    Adaptation,
 )
+from bitrush_model.bank.bank import Bank
 from bitrush_model.compiled import compiled
 
 
@@ -36,6 +42,8 @@ class Stage(IntEnum):
     RELEASED = 2
     REFUSING = 3
     RELEARNING = 4
+    JUDGING = 5
+    WITHDRAWING = 6
 
 
 # While relearning, a background must lie 2^-4 below its limit, or one on the limit would chatter.
@@ -71,13 +79,22 @@ _RUNNING = (
     "probed_before",
     "watched",  # this block's excess in the alarm's direction
     "too_strong",  # this block found the background above its limit
+    "turn",  # of this block, in the period of `judgement.py`
+    "bar",
+    "upheld",  # the judgement found a source in this block
+    "outlasted",  # the alarm is older than the background
 )
-STATE = np.dtype([(name, np.int64) for name in (*SCALARS, *_RUNNING)])
+_JUDGEMENT = ("judges", "white", "bar_factor")
+STATE = np.dtype([(name, np.int64) for name in (*SCALARS, *_JUDGEMENT, *_RUNNING)])
 
 
-def first_state(adaptation: Adaptation) -> NDArray[np.void]:
-    """One record, with the adaptation's numbers and all that changes from block to block."""
-    state = np.zeros(1, STATE)
+def first_state(bank: Bank) -> NDArray[np.void]:
+    """One record, with an adaptive bank's numbers and all that changes from block to block."""
+    state, adaptation = np.zeros(1, STATE), bank.adaptation
+    assert adaptation is not None
+    if bank.steers and bank.antennas >= judgement.LEAST_ANTENNAS:
+        state["judges"] = 1
+        state["white"], state["bar_factor"] = judgement.bar_numbers(bank.antennas, bank.block)
     for name in SCALARS:
         state[name] = getattr(adaptation, name)
     state["count"], state["threshold"] = adaptation.known, adaptation.threshold
@@ -118,9 +135,23 @@ def is_following(state: np.void, measuring: bool) -> bool:
 
 
 @compiled()
+def is_locked(state: np.void) -> bool:
+    """Whether the alarm keeps to its direction."""
+    return state["stage"] in (Stage.JUDGING.value, Stage.LOCKED.value)
+
+
+@compiled()
+def recent_gear(state: np.void) -> int:
+    """Of a blind bank's recent mean. Nothing steers by it during a judgement, so it can be long."""
+    if state["stage"] == Stage.JUDGING.value:
+        return gear_of(state["age"])
+    return state["steering_gear"] + state["rising"]
+
+
+@compiled()
 def is_holding(state: np.void) -> bool:
     """Whether an alarm must outlast the next block."""
-    return state["holding"] > 0 or state["stage"] in (Stage.LOCKED.value, Stage.RELEARNING.value)
+    return state["holding"] > 0 or is_locked(state) or state["stage"] == Stage.RELEARNING.value
 
 
 @compiled()
@@ -196,29 +227,52 @@ def close_block(
         state["direction"] = raised
     if followed:
         state["count"] = min(state["count"] + 1, state["memory"])
+    state["outlasted"] = alarm and (state["outlasted"] or state["stage"] == Stage.RELEARNING.value)
+    _change_stage(state, followed, alarm, active, gone)
+    state["too_strong"] = 0
 
-    stage, relearn = state["stage"], False
+
+@compiled()
+def _learn_afresh(state: np.void, stage: int) -> None:
+    """In the first gear the offset is out of reach, so the statistic falls to zero at once."""
+    state["stage"], state["count"], state["learning"] = stage, 1, 1
+
+
+@compiled()
+def _change_stage(state: np.void, followed: bool, alarm: bool, active: bool, gone: bool) -> None:
+    stage, compared = state["stage"], state["turn"] == judgement.FALL_TURN
+    state["turn"] = (state["turn"] + 1) % judgement.PERIOD
+    if state["count"] >= state["ready"]:
+        state["learning"] = 0
     if stage == Stage.WATCHING.value:
         if followed and state["too_strong"]:
             state["stage"] = Stage.REFUSING.value
         elif state["memory"] and state["age"] >= state["lock"]:
             state["stage"] = Stage.LOCKED.value
-    elif stage == Stage.LOCKED.value:
-        if gone or not (active or state["holding"]):
-            state["stage"] = Stage.RELEASED.value
-            state["holding"] = max(state["holding"], state["settle"])
-    elif stage == Stage.RELEASED.value:
-        relearn = state["age"] >= state["stale"]
+            if state["judges"]:
+                state["stage"], state["turn"] = Stage.JUDGING.value, judgement.BACKGROUND_TURN
+    elif is_locked(state) and (gone or not (active or state["holding"])):
+        state["stage"] = Stage.RELEASED.value
+        state["holding"] = max(state["holding"], state["settle"])
+    elif stage == Stage.JUDGING.value:
+        due = compared and state["age"] >= 2 * state["lock"]
+        if state["upheld"]:
+            state["stage"] = Stage.LOCKED.value
+        elif due and state["outlasted"]:
+            _learn_afresh(state, Stage.RELEARNING.value)
+        elif due:
+            _learn_afresh(state, Stage.WITHDRAWING.value)
+            state["holding"] = 0
+    elif stage in (Stage.WITHDRAWING.value, Stage.RELEASED.value):
         if not alarm:
             state["stage"] = Stage.WATCHING.value
+        elif stage == Stage.RELEASED.value and state["age"] >= state["stale"]:
+            _learn_afresh(state, Stage.RELEARNING.value)
     elif stage == Stage.REFUSING.value:
-        relearn = alarm
-    else:
-        relearn = state["too_strong"] > 0
+        if alarm:
+            _learn_afresh(state, Stage.RELEARNING.value)
+    elif stage == Stage.RELEARNING.value:
         if state["count"] >= state["ready"] or (active and state["count"] >> LIVE_GEAR):
             state["stage"], state["age"] = Stage.WATCHING.value, 0
-    if relearn:
-        state["stage"], state["count"], state["learning"] = Stage.RELEARNING.value, 1, 1
-    elif state["count"] >= state["ready"]:
-        state["learning"] = 0
-    state["too_strong"] = 0
+        if state["too_strong"]:
+            _learn_afresh(state, Stage.RELEARNING.value)
