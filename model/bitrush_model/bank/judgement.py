@@ -25,7 +25,7 @@ from bitrush_model.compiled import compiled
 # With three antennas, one source in a strong sky can cause as great a fall as a phase step does.
 LEAST_ANTENNAS = 4
 # With four, a greater ratio would take many phase steps for sources.
-_GREATEST_RATIO = 0.53
+_GREATEST_RATIO = 0.5
 
 # The turns of a period: the rise is sought first, then the fall, and the last measures b.
 PERIOD = 16
