@@ -173,6 +173,7 @@ class Core(wiring.Component):
             adapter.start.eq(self.block_buffer.kept),
             adapter.judged.eq(decider.done),
             decider.holding.eq(adapter.holding),
+            decider.withdrawing.eq(adapter.withdrawing),
             self.learning.eq(adapter.learning & ~decider.alarm),
         ]
         with m.If(adapter.enabled):

@@ -13,6 +13,7 @@ from bitrush_model.bank import (
     MIN_ANTENNAS,
     Bank,
     adaptation,
+    judgement,
     signed_bits,
 )
 from bitrush_model.errors import InputError
@@ -160,6 +161,11 @@ class CoreParameters:
     @property
     def mode(self) -> str:
         return "blind" if self.steers else "scan" if self.scans else "test"
+
+    @property
+    def judges(self) -> bool:
+        """Whether the core withdraws an alarm that shows no added source."""
+        return bool(self.steers) and self.antennas >= judgement.LEAST_ANTENNAS
 
     @property
     def raises_alarms(self) -> bool:

@@ -21,6 +21,7 @@ WIDE_SCAN = CoreParameters(
     3, 16, directions=5, groups=7, multipliers=2, weight_bits=24, limit_bits=40, count_bits=9
 )
 BLIND = CoreParameters(3, 16, limit_bits=25, count_bits=9, follows=1, steers=1)
+JUDGING = replace(BLIND, antennas=4)
 FOLLOWING = CoreParameters(3, 16, directions=4, groups=7, limit_bits=25, count_bits=9, follows=1)
 SMALL = {
     "2-antennas": Settings(TINY, random_test(TINY, rng)),
@@ -30,6 +31,8 @@ SMALL = {
     "3-antennas-following": Settings(FOLLOWING, random_adaptive(FOLLOWING, rng), rounds=4),
 }
 ADAPTIVE = [name for name, settings in SMALL.items() if settings.parameters.follows]
+# The fewest antennas with which a core judges its alarms.
+JUDGES = {"4-antennas-blind": Settings(JUDGING, rounds=2)}
 LARGE = {
     "16-antennas": Settings(CoreParameters(16), rounds=2),
     "24-antennas": Settings(CoreParameters(24, 64, lanes=2), rounds=2),
@@ -49,11 +52,16 @@ ON_LARGE = (
     "a_block_takes_the_cycles_that_are_stated",
     "a_commit_waits_for_the_end_of_the_test",
 )
+ON_JUDGES = [
+    "every_change_of_stage",
+    "a_withdrawn_alarm_never_leaves_the_outputs_clean",
+    "an_alarm_that_outlasts_its_background_is_not_withdrawn",
+]
 ALL = f"{BENCHES}.loading,{BENCHES}.deciding,{BENCHES}.counting"
 
 
 def core(name, simulator="verilator"):
-    parameters, preload, _ = (SMALL | LARGE)[name]
+    parameters, preload, _ = (SMALL | JUDGES | LARGE)[name]
     return build(to_verilog(Core(parameters, preload), "core"), "core", simulator=simulator)
 
 
@@ -66,6 +74,12 @@ def test_small_cores_pass_every_bench(name):
 @pytest.mark.parametrize("name", ADAPTIVE)
 def test_small_cores_adapt_as_the_model_does(name):
     assert len(core(name).run(f"{BENCHES}.adapting", settings=SMALL[name])) == 5
+
+
+@pytest.mark.parametrize("name", JUDGES)
+def test_a_core_judges_its_alarms_as_the_model_does(name):
+    passed = core(name).run(f"{BENCHES}.adapting", tests=ON_JUDGES, settings=JUDGES[name])
+    assert set(passed) == set(ON_JUDGES)
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,9 @@ from bitrush_model.bits import Signs
 
 Positive = NDArray[np.bool_]  # comparators × snapshots
 _STAGE_CHANGES = 7  # the ends in the table of `bitrush_model.bank.supervision`, and a refusal
+_JUDGING_CHANGES = 4  # more where alarms are judged, without the one below
+# Random episodes hardly ever bring this change about, so `outlasting_input` does.
+_OUTLASTING = Stage.JUDGING, Stage.RELEARNING
 
 
 def coin_flips(p: CoreParameters, rng: np.random.Generator, blocks: int) -> Positive:
@@ -90,9 +93,9 @@ def random_adaptive(
         "threshold_factor": math.ceil(2**8 * 7 * sigma / variance),
         "gain_shift": max(int(sigma).bit_length() - 6, 0),
         "hold": 2,
-        "lock": 6,
+        "lock": 20 if p.judges else 6,  # so that a judgement takes more than one period
         "settle": 4,
-        "stale": 25,
+        "stale": 50 if p.judges else 25,
         "drop": math.ceil(1.5 * sigma),
         "offsets": (sigma * (1.5 + 8 / 2**gears)).astype(np.int64),
         "standing_limits": (sigma * (2 + 24 / 2**gears)).astype(np.int64),
@@ -103,38 +106,66 @@ def random_adaptive(
 
 
 def episode(
-    p: CoreParameters, rng: np.random.Generator, blocks: int, share: float | NDArray
+    p: CoreParameters,
+    rng: np.random.Generator,
+    blocks: int,
+    share: float | NDArray,
+    groups: int = 1,
 ) -> Positive:
-    """Coin flips, but in that `share` of the snapshots all antennas have one source's signs."""
+    """Coin flips, but in that `share` of the snapshots all antennas have one source's signs.
+
+    With several `groups` each has a source of its own. Pairs of antennas then look like a fault.
+    """
     length = blocks * p.block
-    angles = rng.uniform(0, math.tau, (p.antennas, 1)) + rng.uniform(0, math.tau, length)
+    phases = rng.uniform(0, math.tau, (p.antennas, 1))
+    angles = phases + rng.uniform(0, math.tau, (groups, length))[np.arange(p.antennas) % groups]
     source = np.vstack([np.cos(angles), np.sin(angles)]) > 0
     return np.where(rng.random(length) < share, source, coin_flips(p, rng, blocks))
+
+
+def _stage_changes(detector: Detector, positive: Positive) -> list[tuple[Stage, Stage]]:
+    assert detector.adaptive
+    stages = [detector.adaptive.stage]
+    for block in np.hsplit(positive, positive.shape[1] // detector.bank.block):
+        detector.feed(Signs.pack(block))
+        stages.append(detector.adaptive.stage)
+    return [pair for pair in pairwise(stages) if pair[0] != pair[1]]
 
 
 def eventful_input(p: CoreParameters, rng: np.random.Generator, bank: Bank, times: int) -> Positive:
     """Sources that come and go, until the model has gone each way between its stages `times`."""
     detector, seen = Detector(bank), Counter[tuple[Stage, Stage]]()
     episodes: list[Positive] = []
+    kinds = _STAGE_CHANGES + p.judges * _JUDGING_CHANGES
     for _ in range(1000 * times):
-        if len(seen) == _STAGE_CHANGES and min(seen.values()) >= times:
+        if len(seen) == kinds and min(seen.values()) >= times:
             return np.hstack(episodes)
         blocks = int(rng.integers(1, 200))
         first, last = rng.choice([0, 0, 0.3, 0.6, 1], 2)
         shares = np.linspace(first, last, blocks * p.block)
-        positive, trial = episode(p, rng, blocks, shares), deepcopy(detector)
-        assert trial.adaptive
-        stages = [trial.adaptive.stage]
-        for block in np.hsplit(positive, blocks):
-            trial.feed(Signs.pack(block))
-            stages.append(trial.adaptive.stage)
-        changes = [pair for pair in pairwise(stages) if pair[0] != pair[1]]
+        groups = int(rng.choice([1, p.antennas // 2])) if p.judges else 1
+        positive, trial = episode(p, rng, blocks, shares, groups), deepcopy(detector)
+        changes = [change for change in _stage_changes(trial, positive) if change != _OUTLASTING]
         # Episodes that bring nothing new are left out, but for a few that move the bank on.
         if any(seen[change] < times for change in changes) or rng.random() < 0.02:
             detector = trial
             seen.update(changes)
             episodes.append(positive)
     raise ValueError(f"Sources bring this bank only through {seen}")
+
+
+def fault(p: CoreParameters, rng: np.random.Generator, blocks: int) -> Positive:
+    """The antennas agree in pairs, which lowers the power in some directions as no source can."""
+    return episode(p, rng, blocks, 0.7, groups=p.antennas // 2)
+
+
+def outlasting_input(p: CoreParameters, rng: np.random.Generator, bank: Bank) -> Positive:
+    """A source makes the bank learn afresh under its alarm, and a fault then keeps that on."""
+    for pause in range(10, 110):
+        positive = np.hstack([episode(p, rng, 40, 1), episode(p, rng, pause, 0), fault(p, rng, 60)])
+        if _OUTLASTING in _stage_changes(Detector(bank), positive):
+            return positive
+    raise ValueError("No fault comes at the right moment for this bank")
 
 
 def lively_input(p: CoreParameters, rng: np.random.Generator, bank: Bank, times: int) -> Positive:

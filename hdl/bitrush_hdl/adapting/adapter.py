@@ -22,7 +22,7 @@ from bitrush_hdl.table import row_port
 # The supervisor's ports that are the adapter's as well.
 _SHARED = (
     *("start", "restart", "judged", "fresh", "cutting", "alarm", "direction", "standing"),
-    *("enabled", "holding", "learning", "done"),
+    *("enabled", "holding", "withdrawing", "learning", "done"),
 )
 
 

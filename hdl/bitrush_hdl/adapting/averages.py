@@ -1,4 +1,4 @@
-"""The supervisor's running means: the noise's variance, and the power of an alarm's source."""
+"""The supervisor's arithmetic: the noise's variance, and the power and kind of an alarm's cause."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ from bitrush_hdl.adapting.ports import ADAPTATION_PORT
 from bitrush_hdl.parameters import CoreParameters
 from bitrush_hdl.pipeline import Program
 from bitrush_hdl.registers import Adapt
-from bitrush_model.bank import supervision
+from bitrush_model.bank import judgement, supervision
 from bitrush_model.bank.adaptation import FRACTION_BITS, GAIN_BITS, GEARS, MAX_GAIN, WORD_BITS
 
 _VARIANCE_BITS = GEARS
@@ -29,7 +29,8 @@ class Averages(wiring.Component):
     """After a verdict, do `_measure_variance` and `_has_gone` of the model's `supervision.py`.
 
     There is time to spare between two blocks, so one adder makes every sum and comparison, and
-    one serial multiplier every product and the shifts of the running means.
+    one serial multiplier every product and the shifts of the running means. No variance is measured
+    while an alarm is judged, so `judgement.shows_source` then takes its place, and less time.
 
     Ports:
         start: In. The other inputs must then stand still until `done`.
@@ -37,10 +38,12 @@ class Averages(wiring.Component):
         probed, gain: In. The excess that measures the variance, and its direction's gain.
         measuring, count: In. Whether it counts, and the blocks behind the variance.
         watched, age: In. The excess in an alarm's direction, and that alarm's age in blocks.
+        judging, turn, sought: In. Whether the alarm is judged, the block's turn, and its power.
         table: Out. Reads the design.
-        done: Out. `threshold` and `gone` are new.
+        done: Out. `threshold`, `gone` and `upheld` are new.
         threshold: Out. For the next block.
         gone: Out. The alarm's source has dropped or faded.
+        upheld: Out. The judgement has found a source.
     """
 
     def __init__(self, parameters: CoreParameters) -> None:
@@ -57,24 +60,33 @@ class Averages(wiring.Component):
                 "probed": In(power),
                 "gain": In(range(MAX_GAIN + 1)),
                 "watched": In(power),
+                "judging": In(1),
+                "turn": In(range(judgement.PERIOD)),
+                "sought": In(power),
                 "table": Out(ADAPTATION_PORT),
                 "done": Out(1),
                 "threshold": Out(WORD_BITS - 1),
                 "gone": Out(1),
+                "upheld": Out(1),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        bits = self._parameters.power_bits
-        # A sum has at most one word and three powers.
-        multiplier = Multiplier(max(bits + 2, WORD_BITS) + 1, GEARS)
+        p = self._parameters
+        # A sum has at most one word and three powers, or in a judgement two words and one.
+        multiplier = Multiplier(max(p.power_bits + 2, WORD_BITS + p.judges) + 1, GEARS)
         m.submodules.multiplier = self._multiplier = multiplier
         self._adder = Adder(m, multiplier.operand)
         self._span = Signal(GEARS, name="span", reset_less=True)
         self._word = self.table.data.as_signed()
-        program = Program(m, self.start, self.table)
+        self._sample = Signal(_VARIANCE_BITS, name="sample", reset_less=True)
+        program = Program(m, self.start & ~self.judging, self.table)
         self._measure_variance(m, program)
+        if p.judges:
+            branch = Program(m, self.start & self.judging, self.table)
+            self._judge(m, branch)
+            program.now |= branch.now
         self._watch_source(m, program)
         self._adder.finish()
         m.d.comb += self.done.eq(program.now)
@@ -94,7 +106,7 @@ class Averages(wiring.Component):
         variance = Signal(_VARIANCE_BITS + FRACTION_BITS, reset_less=True)
         mean, given = variance[FRACTION_BITS:], word[:_VARIANCE_BITS]
         usual = Signal(_VARIANCE_BITS, reset_less=True)  # the mean, or the least that is believed
-        sample = Signal(_VARIANCE_BITS, reset_less=True)
+        sample = self._sample
         fell = Signal(reset_less=True)
 
         difference = add(program, Term(self.probed), Term(before, 1))
@@ -104,7 +116,7 @@ class Averages(wiring.Component):
         for factor in self.gain << supervision.VARIANCE_SHIFT - GAIN_BITS, sample:
             product = self._multiply(m, program, factor) >> supervision.VARIANCE_SHIFT
             with m.If(program.now):
-                m.d.sync += [sample.eq(saturated(product, len(sample))), before.eq(self.probed)]
+                m.d.sync += sample.eq(saturated(product, len(sample)))
             program.step()
         with m.If(program.now & (sample >> supervision.OUTLIER_SHIFT >= usual)):
             m.d.sync += sample.eq(usual << supervision.OUTLIER_SHIFT)
@@ -120,9 +132,36 @@ class Averages(wiring.Component):
         scaled = self._multiply(m, program, usual)
         with m.If(program.now & self.measuring):
             m.d.sync += self.threshold.eq(saturated(scaled >> 8, len(self.threshold)))
+        with m.If(self.done):
+            m.d.sync += before.eq(self.probed)
         with m.If(self.reset):
             m.d.sync += [before.eq(0), variance.eq(given << FRACTION_BITS), usual.eq(given)]
             m.d.sync += self.threshold.eq(self.first_threshold)
+
+    def _judge(self, m: Module, program: Program) -> None:
+        """Every turn makes all sums, and keeps its own. The bar lies in the idle `sample`."""
+        p, word, add, bar = self._parameters, self._word, self._adder.sum, self._sample
+        white, factor = judgement.bar_numbers(p.antennas, p.block)
+        background = self.turn == judgement.BACKGROUND_TURN
+        rise = self.turn == judgement.RISE_TURN
+        fall = self.turn == judgement.FALL_TURN
+
+        add(program, Term(self.sought), Term(Mux(background, white, 0)))
+        product = self._multiply(m, program, Mux(background, factor, bar))
+        with m.If(program.now & (background | rise)):
+            m.d.sync += bar.eq(saturated(product >> judgement.BAR_SHIFT, judgement.BAR_BITS))
+        program.step()
+
+        limit = Term(word, 0, Adapt.STANDING_LIMITS + GEARS - 1)
+        spare = add(program, limit, limit, Term(self.sought, 1))
+        with m.If(program.now):
+            m.d.sync += self.upheld.eq(rise & spare[-1])
+        spare = add(
+            program, Term(bar), Term(word, 0, Adapt.DROP), Term(self.sought), Term(self.sought)
+        )
+        with m.If(program.now & fall):
+            m.d.sync += self.upheld.eq(~spare[-1])
+        program.step()
 
     def _watch_source(self, m: Module, program: Program) -> None:
         word, add = self._word, self._adder.sum

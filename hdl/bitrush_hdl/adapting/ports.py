@@ -8,6 +8,7 @@ from bitrush_hdl.parameters import CoreParameters
 from bitrush_hdl.registers import ADAPTATION_WORDS
 from bitrush_hdl.table import row_port
 from bitrush_model.bank.adaptation import GEARS, WORD_BITS
+from bitrush_model.bank.judgement import Aim
 
 ADAPTATION_PORT = row_port(ADAPTATION_WORDS, WORD_BITS)
 
@@ -23,6 +24,7 @@ ORDERS = wiring.Signature(
         "recent_gear": Out(range(GEARS)),  # of the mean that a blind core steers by
         "forget": Out(1),  # start that mean from zero
         "locked": Out(1),  # keep the steering vector
+        "aim": Out(Aim),  # of a blind core's second pass
     }
 )
 
@@ -35,7 +37,7 @@ def power_port(parameters: CoreParameters) -> wiring.Signature:
             "valid": Out(1),
             "excess": Out(power),
             "background": Out(power),
-            "standing": Out(power),  # of the strongest source in the background
-            "measured": Out(1),  # `standing` is of this block
+            "standing": Out(power),  # of the strongest source in the background, or another aim
+            "measured": Out(1),  # `standing` is the background's, and of this block
         }
     )

@@ -19,8 +19,8 @@ from bitrush_model.bank.supervision import HYSTERESIS_SHIFT
 
 def score_port(parameters: CoreParameters) -> wiring.Signature:
     """What else is known of a direction, from before its step until the next direction's powers."""
-    excess = signed(parameters.power_bits)
-    members = {"excess": excess, "shown": excess, "gain": range(MAX_GAIN + 1), "too_strong": 1}
+    powers = dict.fromkeys(("excess", "shown", "standing"), signed(parameters.power_bits))
+    members = powers | {"gain": range(MAX_GAIN + 1), "too_strong": 1}
     return wiring.Signature({name: Out(shape) for name, shape in members.items()})
 
 
@@ -74,6 +74,7 @@ class Scorer(wiring.Component):
         m.d.comb += [
             self.sums.coming.eq(multiplier.done),
             score.excess.eq(powers.excess),
+            score.standing.eq(powers.standing),
             score.shown.eq(Mux(orders.refusing, powers.standing, powers.excess)),
         ]
         step = multiplier.product >> GAIN_BITS

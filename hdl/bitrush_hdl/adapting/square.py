@@ -20,7 +20,6 @@ class Square(wiring.Component):
 
     Ports:
         counts: In. From the correlator.
-        comparator: Out. The antenna and part of each count's second comparator.
         row, column: In. The entry to read.
         entry: Out. That entry, two cycles later, counted in snapshots.
     """
@@ -31,7 +30,6 @@ class Square(wiring.Component):
         super().__init__(
             {
                 "counts": In(count_stream(p)),
-                "comparator": Out(self._place),
                 "row": In(range(p.antennas)),
                 "column": In(range(p.antennas)),
                 "entry": Out(range(-p.block, p.block + 1)),
@@ -45,7 +43,8 @@ class Square(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         p, count = self._parameters, self.counts.payload
-        first, second = Signal(self._place), self.comparator
+        first = Signal(self._place)
+        second = Signal(self._place)
         next_first = Signal(self._place)
         with m.If(count.last):
             m.d.sync += [second.eq(0), next_first.eq(0)]

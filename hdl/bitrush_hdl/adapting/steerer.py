@@ -15,7 +15,8 @@ from bitrush_hdl.parameters import STEERING_DRAIN, CoreParameters
 from bitrush_hdl.pipeline import delayed, plain_ram, registered
 from bitrush_hdl.table import row_port
 from bitrush_model.bank.adaptation import COHERENCE_BITS, FRACTION_BITS, PHASES, PHASOR
-from bitrush_model.bank.steering import COSINES, QUARTER, STANDING_PERIOD
+from bitrush_model.bank.judgement import Aim
+from bitrush_model.bank.steering import COSINES, QUARTER
 
 _PHASE_BITS = exact_log2(PHASES)
 
@@ -81,16 +82,13 @@ class Steerer(wiring.Component):
         issue, turning, opening, comparing, closing = self._sequence(m)
         m.d.comb += [square.row.eq(issue.row), square.column.eq(issue.column)]
 
-        blocks = Signal(range(STANDING_PERIOD))
-        with m.If(self.counts.payload.last):
-            m.d.sync += blocks.eq(Mux(orders.fresh, 0, blocks + 1))
-        m.d.sync += powers.measured.eq(blocks == STANDING_PERIOD - 1)
-        standing = registered(m, turning & powers.measured, "standing")
+        m.d.comb += powers.measured.eq(orders.aim == Aim.BACKGROUND)
+        aim = registered(m, Mux(turning, orders.aim, Aim.NEW), "aim")
 
         m.submodules.phases = store = Module()
-        phases = plain_ram(store, _PHASE_BITS, 2 << len(issue.row), ram_style="block")
+        phases = plain_ram(store, _PHASE_BITS, len(Aim) << len(issue.row), ram_style="block")
         look, keep = phases.read_port(), phases.write_port()
-        m.d.comb += look.addr.eq(Cat(Mux(opening, issue.row, issue.column), standing))
+        m.d.comb += look.addr.eq(Cat(Mux(opening, issue.row, issue.column), aim))
         own = Signal(_PHASE_BITS, reset_less=True)
         with m.If(delayed(m, opening, 1, "opened")):
             m.d.sync += own.eq(look.data)
@@ -100,7 +98,7 @@ class Steerer(wiring.Component):
         quarter = registered(m, Mux(imaginary, Mux(below, -QUARTER, QUARTER), 0), "quarter")
         turn = registered(m, look.data - own + quarter, "turn", range(PHASES))
 
-        first, second = self._means(m, issue, turning, standing, square.entry)
+        first, second = self._means(m, issue, turning, square.entry)
         products = {
             "real": _times_cosine(m, first, turn, "cosine"),
             "imaginary": _times_cosine(m, second, Mux(turning, turn - QUARTER, turn), "sine"),
@@ -122,9 +120,9 @@ class Steerer(wiring.Component):
         with m.If(closing & ~turning):
             m.d.sync += powers.excess.eq(sums[0] >> p.power_shift)
             m.d.sync += powers.background.eq(sums[1] >> p.power_shift)
-            with m.If(powers.measured | orders.fresh):
+            with m.If((orders.aim != Aim.NEW) | orders.fresh):
                 m.d.sync += strongest.eq(0)
-        with m.If(closing & standing):
+        with m.If(closing & (aim != Aim.NEW)):
             m.d.sync += strongest.eq(strongest + sums[0])
         m.d.comb += powers.standing.eq(strongest >> p.power_shift + 1)
 
@@ -132,10 +130,13 @@ class Steerer(wiring.Component):
         real, imaginary = (Signal(signed(row_bits), name=f"row_{name}") for name in products)
         m.d.comb += [real.eq(sums[0]), imaginary.eq(sums[1])]
         step = _nearest_phase(m, real, imaginary, comparing)
-        m.d.sync += keep.en.eq(closing & turning & (standing | ~orders.locked))
-        m.d.sync += [keep.addr.eq(Cat(issue.row, standing)), keep.data.eq(own + step)]
+        m.d.sync += keep.en.eq(closing & turning & ((aim != Aim.NEW) | ~orders.locked))
+        m.d.sync += keep.data.eq((own + step) ^ Mux(aim == Aim.FALL, 2 * QUARTER, 0))
+        with m.If(closing):
+            m.d.sync += keep.addr.eq(Cat(issue.row, aim))
+        # A block has more counts than there are phases, so these clear them all.
         with m.If(self.counts.valid & orders.fresh):
-            m.d.sync += [keep.en.eq(1), keep.addr.eq(square.comparator), keep.data.eq(0)]
+            m.d.sync += [keep.en.eq(1), keep.addr.eq(keep.addr + 1), keep.data.eq(0)]
         return m
 
     def _sequence(self, m: Module) -> tuple[Any, Value, Value, Value, Value]:
@@ -166,9 +167,7 @@ class Steerer(wiring.Component):
         m.d.sync += [opening.eq(going_on), self.powers.valid.eq(finished)]
         return issue, turning, opening, comparing, closing
 
-    def _means(
-        self, m: Module, issue: Any, turning: Value, standing: Value, entry: Value
-    ) -> tuple[Value, Value]:
+    def _means(self, m: Module, issue: Any, turning: Value, entry: Value) -> tuple[Value, Value]:
         """Keep B and M. Returns what to weigh, three cycles after `issue`.
 
         In the first pass that is D - B and B, and in the second the mean that is read, twice.
@@ -178,7 +177,7 @@ class Steerer(wiring.Component):
         memory = plain_ram(m, shape, 2 * p.square_words)
         read, write = memory.read_port(), memory.write_port()
         here, mirrored = Cat(issue.column, issue.row), Cat(issue.row, issue.column)
-        recent = Mux(turning, ~standing, issue.part)
+        recent = Mux(turning, orders.aim != Aim.BACKGROUND, issue.part)
         m.d.comb += [
             read.addr.eq(Cat(recent, Mux(turning & issue.part, mirrored, here))),
             self.first.read.eq(issue.valid),

@@ -14,7 +14,9 @@ from bitrush_hdl.deciding.statistics import limit_port, standing_port
 from bitrush_hdl.parameters import CoreParameters
 from bitrush_hdl.pipeline import Program, share_port
 from bitrush_hdl.registers import Adapt, Limit
+from bitrush_model.bank import judgement
 from bitrush_model.bank.adaptation import GEARS, WORD_BITS
+from bitrush_model.bank.judgement import Aim
 from bitrush_model.bank.supervision import LIVE_GEAR, RISING_SHIFT, Stage
 
 
@@ -33,6 +35,7 @@ class Supervisor(wiring.Component):
         enabled: Out. The design adapts.
         threshold: Out. It replaces the design's own.
         holding: Out. Put off the decider's clear.
+        withdrawing: Out. Mark it.
         learning: Out. The background cannot be relied on.
         done: Out. Follows `judged` by `SUPERVISION_CYCLES`.
     """
@@ -52,6 +55,7 @@ class Supervisor(wiring.Component):
                 "enabled": Out(1),
                 "threshold": Out(WORD_BITS - 1),
                 "holding": Out(1),
+                "withdrawing": Out(1),
                 "learning": Out(1, init=1),
                 "done": Out(1),
             }
@@ -59,6 +63,7 @@ class Supervisor(wiring.Component):
         self._stage, self._follows = Signal(Stage, name="stage"), Signal(name="follows")
         self._measuring = Signal(name="measuring")
         self._count, self._age = Signal(GEARS, name="count"), Signal(GEARS, name="age")
+        self._turn = Signal(range(judgement.PERIOD), name="turn")
         self._hold = Signal(WORD_BITS - 1, name="hold")
         names = ("active", "high", "full", "rising", "too_strong")
         self._found = {name: Signal(name=name) for name in names}
@@ -76,15 +81,22 @@ class Supervisor(wiring.Component):
             averages.age.eq(self._age),
             self.threshold.eq(averages.threshold),
             orders.fresh.eq(self.fresh),
-            orders.locked.eq(stage == Stage.LOCKED),
+            orders.locked.eq((stage == Stage.LOCKED) | averages.judging),
             orders.refusing.eq(stage == Stage.REFUSING),
             orders.relearning.eq(stage == Stage.RELEARNING),
         ]
+        if self._parameters.judges:
+            m.d.comb += [
+                averages.judging.eq(stage == Stage.JUDGING),
+                averages.turn.eq(self._turn),
+                averages.sought.eq(self.score.standing),
+                self.withdrawing.eq(stage == Stage.WITHDRAWING),
+            ]
         m.d.sync += self.holding.eq(
             self.enabled & (self._hold.any() | orders.locked | orders.relearning)
         )
         raised = self._observe(m, averages)
-        self._close(m, Program(m, averages.done, table), averages.gone, raised)
+        self._close(m, Program(m, averages.done, table), averages, raised)
         self._open(m, Program(m, self.start, table), averages)
         with m.If(self.restart):
             m.d.sync += self.learning.eq(1)
@@ -97,7 +109,7 @@ class Supervisor(wiring.Component):
             m.d.comb += [self.limits.read.eq(1), self.limits.row.eq(Limit.ADAPTS)]
             with m.If(self.fresh):
                 m.d.sync += [self._stage.eq(Stage.WATCHING), self._age.eq(0), self._hold.eq(0)]
-                m.d.sync += [found["rising"].eq(0), orders.forget.eq(0)]
+                m.d.sync += [found["rising"].eq(0), orders.forget.eq(0), self._turn.eq(0)]
         with program.ask(Adapt.KNOWN):
             m.d.sync += self.enabled.eq(self.limits.data[0])
             m.d.comb += [self.limits.read.eq(1), self.limits.row.eq(Limit.UPPER)]
@@ -112,7 +124,14 @@ class Supervisor(wiring.Component):
         with program.ask(Adapt.MEMORY):
             m.d.sync += self._follows.eq(word[:GEARS].any())
         with program.ask(Adapt.STEERING_GEAR):
-            m.d.sync += orders.recent_gear.eq(word + found["rising"])
+            m.d.sync += [orders.recent_gear.eq(word + found["rising"]), orders.aim.eq(Aim.NEW)]
+            with m.If(averages.judging):
+                m.d.sync += orders.recent_gear.eq(gear_of(self._age))
+                m.d.sync += orders.aim.eq(
+                    Mux(self._turn <= judgement.RISE_TURN, Aim.RISE, Aim.FALL)
+                )
+            with m.If(self._turn == judgement.BACKGROUND_TURN):
+                m.d.sync += orders.aim.eq(Aim.BACKGROUND)
             watching = (self._stage == Stage.WATCHING) & ~self.cutting
             measuring = self._follows & (watching | orders.relearning)
             m.d.sync += self._measuring.eq(measuring)
@@ -156,13 +175,11 @@ class Supervisor(wiring.Component):
             m.d.sync += probe.eq(0)
         return raised
 
-    def _close(self, m: Module, program: Program, gone: Value, raised: Value) -> None:
-        found, orders, stage = self._found, self.orders, self._stage
+    def _close(self, m: Module, program: Program, averages: Averages, raised: Value) -> None:
+        found, orders = self._found, self.orders
         count, age, hold = self._count, self._age, self._hold
         word, blocks = self.table.data, self.table.data[:GEARS]
-        was_full, old, stale, ready = (
-            Signal(name=n) for n in ("was_full", "old", "stale", "ready")
-        )
+        was_full = Signal()
         with program.ask(Adapt.STALE):
             m.d.sync += age.eq(Mux(self.alarm, age + (age != blocks), 0))
             m.d.sync += orders.forget.eq(was_full & ~found["high"])
@@ -173,41 +190,63 @@ class Supervisor(wiring.Component):
             m.d.sync += hold.eq(Mux(found["full"] | raised, word, hold - hold.any()))
         with program.ask(Adapt.MEMORY), m.If(orders.following & (count != blocks)):
             m.d.sync += count.eq(count + 1)
+
+        reached = {name: Signal(name=name) for name in ("lock", "twice_lock", "stale", "ready")}
         # An age meets every value on its way, so it needs no comparison by size.
-        for row, reached, test in (
-            (Adapt.LOCK, old, age == blocks),
-            (Adapt.STALE, stale, age == blocks),
-            (Adapt.READY, ready, count >= blocks),
-        ):
-            with program.ask(row):
-                m.d.sync += reached.eq(test)
-
-        def relearn() -> None:
-            m.d.sync += [stage.eq(Stage.RELEARNING), count.eq(1), self.learning.eq(self.enabled)]
-
+        with program.ask(Adapt.LOCK):
+            m.d.sync += reached["lock"].eq(age == blocks)
+            m.d.sync += reached["twice_lock"].eq(
+                averages.judging & (reached["twice_lock"] | (age >> 1 == blocks))
+            )
+        with program.ask(Adapt.STALE):
+            m.d.sync += reached["stale"].eq(age == blocks)
+        with program.ask(Adapt.READY):
+            m.d.sync += reached["ready"].eq(count >= blocks)
         with program.ask(Adapt.SETTLE):
-            with m.If(ready):
-                m.d.sync += self.learning.eq(0)
-            with m.Switch(stage):
-                with m.Case(Stage.WATCHING):
-                    with m.If(orders.following & found["too_strong"]):
-                        m.d.sync += stage.eq(Stage.REFUSING)
-                    with m.Elif(self._follows & old):
-                        m.d.sync += stage.eq(Stage.LOCKED)
-                with m.Case(Stage.LOCKED), m.If(gone | ~(found["active"] | hold.any())):
-                    m.d.sync += stage.eq(Stage.RELEASED)
-                    with m.If(hold < word):
-                        m.d.sync += hold.eq(word)
-                with m.Case(Stage.RELEASED):
-                    with m.If(~self.alarm):
-                        m.d.sync += stage.eq(Stage.WATCHING)
-                    with m.If(stale):
-                        relearn()
-                with m.Case(Stage.REFUSING), m.If(self.alarm):
-                    relearn()
-                with m.Case(Stage.RELEARNING):
-                    with m.If(ready | (found["active"] & count[LIVE_GEAR:].any())):
-                        m.d.sync += [stage.eq(Stage.WATCHING), age.eq(0)]
-                    with m.If(found["too_strong"]):
-                        relearn()
+            self._change_stage(m, averages, reached)
         m.d.comb += self.done.eq(program.now)
+
+    def _change_stage(self, m: Module, averages: Averages, reached: dict[str, Signal]) -> None:
+        """In the cycle in which the table gives `SETTLE`."""
+        found, orders, stage, turn = self._found, self.orders, self._stage, self._turn
+        count, hold, settle = self._count, self._hold, self.table.data
+
+        def learn_afresh(then: Stage) -> None:
+            m.d.sync += [stage.eq(then), count.eq(1), self.learning.eq(self.enabled)]
+
+        outlasted = Signal()
+        m.d.sync += [outlasted.eq(self.alarm & (outlasted | orders.relearning)), turn.eq(turn + 1)]
+        with m.If(reached["ready"]):
+            m.d.sync += self.learning.eq(0)
+        with m.If(stage == Stage.WATCHING):
+            with m.If(orders.following & found["too_strong"]):
+                m.d.sync += stage.eq(Stage.REFUSING)
+            with m.Elif(self._follows & reached["lock"]):
+                m.d.sync += stage.eq(Stage.JUDGING if self._parameters.judges else Stage.LOCKED)
+                if self._parameters.judges:
+                    m.d.sync += turn.eq(judgement.BACKGROUND_TURN)
+        with m.Elif(orders.locked & (averages.gone | ~(found["active"] | hold.any()))):
+            m.d.sync += stage.eq(Stage.RELEASED)
+            with m.If(hold < settle):
+                m.d.sync += hold.eq(settle)
+        with m.Elif(averages.judging):
+            due = (turn == judgement.FALL_TURN) & reached["twice_lock"]
+            with m.If(averages.upheld):
+                m.d.sync += stage.eq(Stage.LOCKED)
+            with m.Elif(due & outlasted):
+                learn_afresh(Stage.RELEARNING)
+            with m.Elif(due):
+                learn_afresh(Stage.WITHDRAWING)
+                m.d.sync += hold.eq(0)
+        with m.Elif(self.withdrawing | (stage == Stage.RELEASED)):
+            with m.If(~self.alarm):
+                m.d.sync += stage.eq(Stage.WATCHING)
+            with m.Elif(~self.withdrawing & reached["stale"]):
+                learn_afresh(Stage.RELEARNING)
+        with m.Elif(orders.refusing & self.alarm):
+            learn_afresh(Stage.RELEARNING)
+        with m.Elif(orders.relearning):
+            with m.If(reached["ready"] | (found["active"] & count[LIVE_GEAR:].any())):
+                m.d.sync += [stage.eq(Stage.WATCHING), self._age.eq(0)]
+            with m.If(found["too_strong"]):
+                learn_afresh(Stage.RELEARNING)

@@ -15,7 +15,7 @@ from bitrush_model.bank import Outcome, Verdict
 _FIELDS = {
     "outcome": (unsigned(16), "One of the outcomes."),
     "direction": (unsigned(16), "ALARM: the first direction with the largest statistic."),
-    "length": (unsigned(32), "Blocks since the statistic last started from zero."),
+    "length": (unsigned(32), "Blocks since the statistic last started from zero, but see CLEAR."),
     "blocks": (unsigned(64), "Blocks since reset, this one and lost ones included."),
     "statistic": (signed(64), "The statistic as it was compared with the thresholds."),
     "step": (signed(64), "ALARM: the last block's step there, or its excess if the design adapts."),
@@ -30,7 +30,10 @@ OUTCOMES = {
     "H1": (Outcome.H1, "A test found interference."),
     "UNDECIDED": (Outcome.UNDECIDED, "A test reached its cap."),
     "ALARM": (Outcome.ALARM, "A scan or a blind design found a source."),
-    "CLEAR": (Outcome.CLEAR, "The source has gone. Only `blocks` is set."),
+    "CLEAR": (
+        Outcome.CLEAR,
+        "The alarm ends. `blocks` is set, and `length` is 1 if it is withdrawn.",
+    ),
     "STARTED": (STARTED, "Tests began afresh with this block. Only `blocks` is set."),
 }
 # A block can bring `Started` and a verdict.

@@ -22,6 +22,7 @@ class Decider(wiring.Component):
         running: In. Give verdicts. The first block after a restart is announced as `STARTED`.
         restart: In, between blocks. Forget the tests and the alarm.
         holding: In. Put off a clear.
+        withdrawing: In. Mark a clear as `Verdict.withdrawn`.
         step: In. What an alarm reports as its step.
         fresh, cutting: Out, to `Statistics`.
         between: Out. A restart would cut no test and no alarm short.
@@ -39,6 +40,7 @@ class Decider(wiring.Component):
                 "running": In(1),
                 "restart": In(1),
                 "holding": In(1),
+                "withdrawing": In(1),
                 "step": In(signed(parameters.statistic_bits)),
                 "fresh": Out(1, init=1),
                 "cutting": Out(1),
@@ -139,5 +141,5 @@ class Decider(wiring.Component):
             with m.If(~now.scanning | self.alarm):
                 m.d.sync += Cat(peak.direction, peak.step, peak.before, peak.after).eq(0)
             with m.If(now.scanning & self.alarm):
-                m.d.sync += Cat(peak.statistic, peak.length).eq(0)
+                m.d.sync += [peak.statistic.eq(0), peak.length.eq(self.withdrawing)]
         return high, low, capped, active

@@ -1,5 +1,8 @@
 """A core that steers itself or follows its background equals the model in every stage."""
 
+from itertools import groupby
+
+import cocotb
 import numpy as np
 from numpy.random import Generator
 
@@ -11,13 +14,15 @@ from bitrush_model.bank import Bank, Outcome
 from bitrush_model.bank import adaptation as fixed
 from bitrush_model.bank.detector import Detector
 from bitrush_model.bits import Signs
-from bitrush_verification.benches.rig import SETTINGS, adaptive_scenario
+from bitrush_verification.benches.rig import SETTINGS, adaptive_scenario, judging_scenario
 from bitrush_verification.drivers import CoreHost, pauses
 from bitrush_verification.stimuli import (
     Positive,
     episode,
     eventful_input,
     expected,
+    fault,
+    outlasting_input,
     random_adaptive,
 )
 
@@ -48,6 +53,38 @@ async def every_change_of_stage(host: CoreHost, p: CoreParameters, rng: Generato
     bank = random_adaptive(p, rng)
     host.delays = pauses(rng, 2 * p.cycles_per_block)
     assert await compare(host, bank, eventful_input(p, rng, bank, SETTINGS.rounds // 2 or 1))
+
+
+@judging_scenario
+async def a_withdrawn_alarm_never_leaves_the_outputs_clean(
+    host: CoreHost, p: CoreParameters, rng: Generator
+) -> None:
+    """In no cycle are `alarm` and `learning` both low. A source still raises the next alarm."""
+    bank = random_adaptive(p, rng, known=70, background=np.zeros(p.antennas**2, np.int64))
+    positive = np.hstack([fault(p, rng, 60), episode(p, rng, 12, 0), episode(p, rng, 8, 1)])
+    outputs = []
+
+    async def record() -> None:
+        while True:
+            await host.cycles(1)
+            outputs.append((int(host.dut.alarm.value), int(host.dut.learning.value)))
+
+    await host.begin(bank)
+    recording = cocotb.start_soon(record())
+    await host.play(positive)
+    recording.cancel()
+    alarm, clear, again = expected(bank, positive)
+    assert host.reports == [Started(1), alarm, clear, again]
+    assert clear.withdrawn
+    assert [state for state, _ in groupby(outputs)][-4:] == [(0, 0), (1, 0), (0, 1), (1, 0)]
+
+
+@judging_scenario
+async def an_alarm_that_outlasts_its_background_is_not_withdrawn(
+    host: CoreHost, p: CoreParameters, rng: Generator
+) -> None:
+    bank = random_adaptive(p, rng)
+    assert await compare(host, bank, outlasting_input(p, rng, bank)) == {Outcome.ALARM}
 
 
 @adaptive_scenario

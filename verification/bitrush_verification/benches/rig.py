@@ -46,3 +46,4 @@ any_scenario = scenario_if(lambda p: True)
 scenario = scenario_if(lambda p: not p.steers)  # loads a test, which a blind core cannot run
 scanning_scenario = scenario_if(lambda p: p.scans)
 adaptive_scenario = scenario_if(lambda p: p.follows)
+judging_scenario = scenario_if(lambda p: p.judges)
