@@ -187,15 +187,15 @@ def long_alarms() -> str:
 
 
 def ramp() -> str:
-    rows = [["From -14 dB at 0.2 dB/s", "Level at the alarm, dB", "Alarms and clears up to -7 dB"]]
+    rows = [["From -11 dB at 0.2 dB/s", "Level at the alarm, dB", "Alarms and clears up to -4 dB"]]
     jobs = [
-        partial(under_sky, DESIGNS["scan"], [Source(-14, a, ramp_db_per_s=0.2)], 35)
+        partial(under_sky, DESIGNS["scan"], [Source(-11, a, ramp_db_per_s=0.2)], 35)
         for a in (0, 38)
     ]
     recordings = Trials(4).run(jobs)
     for name in ("blind", "scan"):
         runs = [told(make_design(DESIGNS[name]), chunks) for chunks in recordings]
-        levels = [f"{-14 + 0.2 * events[0].time_s:.2f}" for events in runs]
+        levels = [f"{-11 + 0.2 * events[0].time_s:.2f}" for events in runs]
         rows.append([name, ", ".join(levels), ", ".join(str(len(events)) for events in runs)])
     return table(rows)
 

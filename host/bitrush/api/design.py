@@ -11,6 +11,8 @@ from bitrush_model.design import Design
 from bitrush_model.design.modes import make_design
 from bitrush_model.errors import InputError, InputWarning
 from bitrush_model.scenario import Background, Scenario
+from bitrush_model.scenario.default_limit import FIXED_DEFAULT_DB, DefaultLimit
+from bitrush_model.scenario.standing_limit import is_above_limit
 
 
 def design(scenario: Scenario | PathLike, *, background: Design | PathLike | None = None) -> Design:
@@ -23,7 +25,7 @@ def design(scenario: Scenario | PathLike, *, background: Design | PathLike | Non
     scenario = as_scenario(scenario)
     site = None if background is None else as_design(background)
     learned = _learned(site, scenario) if site else None
-    if site and scenario.standing_limit_db == Scenario.standing_limit_db:
+    if site and learned and _leaves_limit_to_site(scenario, learned):
         # What the site was allowed to hold stays allowed.
         scenario = replace(scenario, standing_limit_db=site.scenario.standing_limit_db)
     with elapsed("design"):
@@ -42,6 +44,13 @@ def cautioned(design: Design) -> Design:
             stacklevel=3,
         )
     return design
+
+
+def _leaves_limit_to_site(scenario: Scenario, background: Background) -> bool:
+    """Stored scenarios state -8 dB where nobody asked for it, so that refuses no site."""
+    if isinstance(scenario.standing_limit_db, DefaultLimit):
+        return True
+    return scenario.standing_limit_db == FIXED_DEFAULT_DB and is_above_limit(scenario, background)
 
 
 def _learned(site: Design, scenario: Scenario) -> Background:

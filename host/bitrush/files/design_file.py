@@ -15,6 +15,7 @@ from bitrush_model.design import Design
 from bitrush_model.errors import InputError
 from bitrush_model.scenario import Background, Scenario
 from bitrush_model.scenario.background import LEAST_SNAPSHOTS
+from bitrush_model.scenario.default_limit import FIXED_DEFAULT_DB
 from bitrush_model.scenario.standing_limit import is_above_limit
 
 # Format 2 adds designs that follow, steer or have a bandwidth. Others are written as format 1.
@@ -156,7 +157,7 @@ def _from_format_1(scenario: Scenario, parts: dict[str, Any]) -> Design:
     """A blind design from before it had a bank. All that its background holds stays harmless."""
     site = parts.get("background")
     if site is not None:
-        scenario = replace(scenario, follow=True)
+        scenario = replace(scenario, follow=True, standing_limit_db=FIXED_DEFAULT_DB)
         while is_above_limit(scenario, site, headroom_db=2) and scenario.standing_limit_db < 37:
             scenario = replace(scenario, standing_limit_db=scenario.standing_limit_db + 1)
     # Only this needs SciPy, which takes long to load.

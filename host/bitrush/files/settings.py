@@ -112,7 +112,7 @@ GROUPS = {
             "standing_limit_db",
             units.decibels,
             "DB",
-            "strongest source that may become background (-8)",
+            "strongest source that may become background (by the array's size)",
         ),
         "false_alarm_interval": _setting(
             "false_alarm_interval_s", units.seconds, "T", "mean time between false alarms (1d)"

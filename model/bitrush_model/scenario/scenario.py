@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from bitrush_model.bank import BLOCKS, MAX_ANTENNAS, MAX_DIRECTIONS, MIN_ANTENNAS
 from bitrush_model.errors import InputError
 from bitrush_model.physics import band, geometry
+from bitrush_model.scenario.default_limit import FIXED_DEFAULT_DB, DefaultLimit, default_limit
 
 _CHOICES = {
     "method": ("calibrated", "paper"),
@@ -41,6 +42,7 @@ _REAL = {
     "standing_limit_db": (-60, 40),
     "bandwidth_hz": (1e-3, 1e15),
 }
+_BY_SIZE = DefaultLimit(FIXED_DEFAULT_DB)  # only its type counts
 
 
 def amplitude(snr_db: float) -> float:
@@ -89,7 +91,8 @@ class Scenario:
         field_of_view_deg: Scan: the degrees to either side of where the array faces.
         directions: Scan: the most directions to look in.
         follow: Scan and blind: take what the array has been hearing as H0.
-        standing_limit_db: With `follow`: the strongest source that may become background.
+        standing_limit_db: With `follow`: the strongest source that may become background. By
+            default it follows from `sensors`, also in a copy that has another number of them.
         bandwidth_hz: The front end's noise bandwidth in hertz, taken as flat. Levels are over the
             noise in it. By default the snapshot rate, so that snapshots are independent.
     """
@@ -118,7 +121,7 @@ class Scenario:
     field_of_view_deg: float | None = None
     directions: int | None = None
     follow: bool = False
-    standing_limit_db: float = -8.0
+    standing_limit_db: float = _BY_SIZE
     bandwidth_hz: float | None = None
 
     def __post_init__(self) -> None:
@@ -163,6 +166,8 @@ class Scenario:
             if not isinstance(value, bool | np.bool_):
                 raise InputError(f"follow is true or false, not {value!r}")
             return bool(value)
+        if name == "standing_limit_db" and isinstance(value, DefaultLimit):
+            return default_limit(self.sensors)
         if name in ("positions_m", "phase_offsets_deg"):
             return self._per_antenna(name, value)
         whole = name in _WHOLE

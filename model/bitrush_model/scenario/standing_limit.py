@@ -11,12 +11,8 @@ from numpy.typing import NDArray
 
 from bitrush_model.errors import InputError
 from bitrush_model.scenario.background import Background
+from bitrush_model.scenario.default_limit import level_at_limit
 from bitrush_model.scenario.scenario import Scenario, power_share
-
-# Steering in steps loses 0.1 dB of a source, and the background lags behind a ramp.
-_STANDING_MARGIN_DB = 0.3
-# The power of eleven GPS satellites together, over the noise in 2 MHz.
-_SKY = 0.12
 
 
 def level_of(snr_db: float, antennas: int) -> float:
@@ -25,12 +21,7 @@ def level_of(snr_db: float, antennas: int) -> float:
 
 def standing_level(scenario: Scenario) -> float:
     """The level from which on a source must not become background. A harmless one always may."""
-    power = 10 ** ((scenario.standing_limit_db - _STANDING_MARGIN_DB) / 10)
-    # Satellites take a share of the signs' power, and lower the level where there is none of them.
-    # With few antennas that allowance is cut, or the satellites themselves would pass the limit.
-    excess = max((scenario.sensors - 1) * power - _SKY, 0.75 * (scenario.sensors - 1) * power)
-    # A strong source's level depends on its phases, and is never below the linear law.
-    level = 2 / math.pi * excess / (1 + power + _SKY)
+    level = level_at_limit(scenario.standing_limit_db, scenario.sensors)
     return max(level, level_of(scenario.snr0_db + 3, scenario.sensors))
 
 

@@ -87,7 +87,8 @@ def test_a_ramp_changes_the_level_by_its_rate():
     ],
 )
 def test_the_papers_source_is_caught_in_time_under_satellites(fields, most_s):
-    bench = IncidentTrials(make_design(Scenario(follow=True, **fields)), standalone=True)
+    scenario = Scenario(follow=True, standing_limit_db=-8, **fields)
+    bench = IncidentTrials(make_design(scenario), standalone=True)
     found = bench.measure(Trials(0), Source(-18, 21, 0), 20, whole=True)
     assert found["caught"] == found["one_alarm_one_clear"] == 20
     assert found["delay_s"] - Z * found["delay_error_s"] < most_s
@@ -143,7 +144,7 @@ def test_an_alarm_lasts_as_its_source_does_however_the_sky_moves(
 @pytest.mark.parametrize("standalone", [True, False])
 def test_a_slow_ramp_raises_one_alarm_by_the_standing_limit(mode, standalone):
     chunks = recorded((Source(-10.5, 33, ramp_db_per_s=0.7),), 3.6)
-    (alarm,) = told(following(mode), chunks, standalone)
+    (alarm,) = told(following(mode, standing_limit_db=-8), chunks, standalone)
     assert -10 < 0.7 * alarm.time_s - 10.5 < -8
     assert alarm.snr_db == pytest.approx(-9, abs=1.5) or not standalone
     assert mode == "blind" or alarm.angle_deg == pytest.approx(33, abs=2)
@@ -151,7 +152,7 @@ def test_a_slow_ramp_raises_one_alarm_by_the_standing_limit(mode, standalone):
 
 
 @both_modes
-@pytest.mark.parametrize("snr_db", [-7, 10, 30])
+@pytest.mark.parametrize("snr_db", [-2.5, 10, 30])
 def test_a_source_above_the_limit_at_power_up_is_an_alarm_until_it_goes(mode, snr_db):
     sources = Source(snr_db, -20, stop_s=0.3), Source(-13, -20, start_s=0.6)
     for standalone in (True, False):
@@ -207,7 +208,7 @@ def test_any_split_of_the_stream_gives_the_same_events(mode):
     assert told(following(mode), (signs.cut(*cut) for cut in pairwise(cuts)), False, True) == whole
 
 
-@pytest.mark.parametrize("snr_db", [-6, 10, 30])
+@pytest.mark.parametrize("snr_db", [-2, 10, 30])
 def test_without_a_design_a_jammer_that_is_on_from_the_start_raises_an_alarm(bitrush, snr_db):
     assert bitrush("design", "--sensors=8", "--mode=blind", "--follow", "-o", "d.json").err == ""
     site = ("--sky", "--random-phases", "--duration=40ms")
@@ -217,8 +218,8 @@ def test_without_a_design_a_jammer_that_is_on_from_the_start_raises_an_alarm(bit
     assert "above the standing limit" in run.err
     assert "--standing-limit" in bitrush("learn", "r", "-o", "site.json").refusal
     if snr_db < 0:
-        assert len(bitrush("detect", "r", "--json", "--standing-limit=-3").events) == 1
-        assert bitrush("learn", "r", "-o", "site.json", "--standing-limit=-3").status == 0
+        assert len(bitrush("detect", "r", "--json", "--standing-limit=1").events) == 1
+        assert bitrush("learn", "r", "-o", "site.json", "--standing-limit=1").status == 0
         assert len(bitrush("detect", "r", "--design", "site.json", "--json").events) == 1
         assert (
             "standing limit"

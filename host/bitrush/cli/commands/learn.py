@@ -51,6 +51,7 @@ def run(args: argparse.Namespace) -> None:
         ("Snapshots a second", f"{scenario.sample_rate_hz:.10g}"),
         ("Largest comparator bias", f"{abs(site.bias).max():.3f}"),
         ("Strongest standing source", show_level(expected.get("standing_db"))),
+        ("Standing limit", show_level(scenario.standing_limit_db)),
         ("Variance inflation", f"{site.inflation:.2f}"),
         ("Between false alarms, at least", units.show_time(scenario.false_alarm_interval_s)),
         (f"Delay at {scenario.snr1_db:g} dB", units.show_time(delay_s) if delay_s else "never"),

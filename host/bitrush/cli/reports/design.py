@@ -84,6 +84,8 @@ def design_report(design: Design) -> str:
         rows = [["Time between false alarms, at least", show_time(scenario.false_alarm_interval_s)]]
         shown = ((key, row) for key, row in _SINGLE_ROWS.items() if key in expected)
         rows += [[label, show(expected[key])] for key, (label, show) in shown]
+    if scenario.follow:
+        rows.append(["Standing limit", show_level(scenario.standing_limit_db)])
     sections = [headline(design), table(rows)]
     if bank.adaptation:
         sections.append(f"Blocks of {bank.block} snapshots")
