@@ -11,6 +11,8 @@ from bitrush_model.evaluation.alarm_rates import evaluate_alarms
 from bitrush_model.evaluation.error_rates import evaluate_test
 from bitrush_model.evaluation.incident_trials import IncidentTrials
 from bitrush_model.evaluation.trials import Trials
+from bitrush_model.simulation.full_sky import FullSky
+from bitrush_model.simulation.sky import Sky
 
 
 def evaluate(
@@ -20,6 +22,7 @@ def evaluate(
     tests: int | None = None,
     sweep: bool = True,
     standalone: bool = False,
+    full_sky: bool = False,
 ) -> dict[str, Any]:
     """Error rates and latency through the bit-exact detector, as `evaluate --json` prints them.
 
@@ -31,6 +34,7 @@ def evaluate(
         tests: The trials behind each main figure. By default what takes about half a minute.
         sweep: Add other levels and angles.
         standalone: Leave out the host's second stage.
+        full_sky: Measure under the full sky of `generate`, and not under GPS alone.
     """
     design = as_design(design)
     mode = design.scenario.mode
@@ -41,10 +45,16 @@ def evaluate(
             "evaluate simulates white noise, which a design for a learned site does not expect; "
             "run detect on a recording of that site"
         )
+    if full_sky and (design.background is not None or not design.scenario.follow):
+        raise InputError(
+            "The full sky needs a design that learns its own background: one with --follow and "
+            "without --background"
+        )
     with parts_progress("evaluate") as show:
         trials = Trials(seed, show)
         if mode == "test":
             results = evaluate_test(design, trials, tests, sweep)
         else:
-            results = evaluate_alarms(IncidentTrials(design, standalone), trials, tests, sweep)
+            bench = IncidentTrials(design, standalone, FullSky if full_sky else Sky)
+            results = evaluate_alarms(bench, trials, tests, sweep)
     return {"mode": mode, "seed": seed, **results}

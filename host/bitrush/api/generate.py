@@ -14,8 +14,9 @@ from bitrush.support.progress import with_progress
 from bitrush_model.bits import Signs
 from bitrush_model.design import Design
 from bitrush_model.errors import InputError
+from bitrush_model.simulation.full_sky import FullSky
 from bitrush_model.simulation.signals import Source, simulate, with_random_phases
-from bitrush_model.simulation.sky import Sky
+from bitrush_model.simulation.sky import AnySky, Sky
 
 # Real samples for each snapshot, as TART's 16.368 MHz has them.
 _REAL_IF_PERIOD = 8
@@ -64,6 +65,7 @@ def generate(
     sky: bool = False,
     sky_speed: float | None = None,
     random_phases: bool = False,
+    full_sky: bool = False,
 ) -> Path:
     """Write what the design's array would record, and return the path of the file to open.
 
@@ -79,6 +81,8 @@ def generate(
         sky: Add eleven GPS satellites.
         sky_speed: Add them, and move them this many times as fast as real ones.
         random_phases: Give each channel a phase that the design does not know.
+        full_sky: Add those satellites, the other constellations and the antennas' coupling, which
+            are together as strong and as lively as a real sky.
     """
     design = as_design(design)
     scenario, rate_hz = design.scenario, design.scenario.sample_rate_hz
@@ -106,9 +110,12 @@ def generate(
         annotations.append({**span, "core:label": label})
     for_sky, for_phases = np.random.default_rng(seed).spawn(2)
     array = with_random_phases(scenario, for_phases) if random_phases else scenario
-    satellites = None
-    if sky or sky_speed is not None:
-        satellites = Sky(for_sky, 1.0 if sky_speed is None else sky_speed)
+    speed = 1.0 if sky_speed is None else sky_speed
+    satellites: AnySky | None = None
+    if full_sky:
+        satellites = FullSky(for_sky, speed)
+    elif sky or sky_speed is not None:
+        satellites = Sky(for_sky, speed)
     chunks = with_progress(
         simulate(array, sources, snapshots, seed, satellites), "generate", snapshots, "snapshots"
     )

@@ -1,11 +1,11 @@
 """Simulated incidents and quiet time, for any design that raises alarms.
 
 A design with a learned background is tried on that site, and gets a fresh estimate of it each time.
-One that follows without one is tried under a GPS sky, and any other in white noise.
+One that follows without one is tried under a sky, and any other in white noise.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -24,7 +24,7 @@ from bitrush_model.scenario import Scenario, amplitude
 from bitrush_model.scenario.direction_grid import Aperture
 from bitrush_model.simulation.signals import Seed, Source, simulate, with_random_phases
 from bitrush_model.simulation.site_signals import relearned, simulate_site
-from bitrush_model.simulation.sky import Sky
+from bitrush_model.simulation.sky import AnySky, Sky
 
 # Blocks of noise before an onset, in which the statistics settle.
 _LEAD = 8
@@ -47,10 +47,14 @@ def _mean(values: Sequence[float]) -> float | None:
 
 @dataclass(frozen=True)
 class IncidentTrials:
-    """A design under trial. Unless `standalone`, the host's second stage takes part."""
+    """A design under trial. Unless `standalone`, the host's second stage takes part.
+
+    `sky` makes a new sky for each run of a design that learns its own background.
+    """
 
     design: Design
     standalone: bool = False
+    sky: Callable[[np.random.Generator], AnySky] = Sky
 
     @property
     def delay_s(self) -> float:
@@ -73,7 +77,8 @@ class IncidentTrials:
         if design.bank.steers:
             array = with_random_phases(array, rng)
         if design.background is None:
-            chunks = simulate(array, sources, snapshots, seed, Sky(rng) if array.follow else None)
+            sky = self.sky(rng) if array.follow else None
+            chunks = simulate(array, sources, snapshots, seed, sky)
         else:
             chunks = self._on_site(array, sources, snapshots, np.random.default_rng(seed))
             design = make_design(design.scenario, relearned(design.background, rng))
@@ -146,7 +151,7 @@ class IncidentTrials:
         if whole:
             tidy = [run for run in runs if [e.name for e in run.events] == ["alarm", "clear"]]
             clears = [run.events[1].time_s - (run.source.stop_s or 0) for run in tidy]
-            row["one_alarm_one_clear"] = sum(clear > 0 for clear in clears)
+            row["one_alarm_one_clear"] = len([clear for clear in clears if clear > 0])
             row["longest_clear_s"] = max(clears, default=None)
         return row
 

@@ -13,7 +13,7 @@ from bitrush_model.errors import InputError
 from bitrush_model.physics.band import flat_spectrum
 from bitrush_model.physics.geometry import steering_matrix
 from bitrush_model.scenario import Scenario, amplitude
-from bitrush_model.simulation.sky import Sky
+from bitrush_model.simulation.sky import AnySky
 
 WAVEFORMS = ("noise", "tone", "chirp", "pulses")
 # Numbers in a chunk, which keeps its arrays in the cache.
@@ -176,7 +176,7 @@ def comparator_inputs(
     sources: Sequence[Source],
     snapshots: int,
     seed: Seed,
-    sky: Sky | None = None,
+    sky: AnySky | None = None,
 ) -> Iterator[NDArray[np.float32]]:
     """Chunks of comparators × snapshots, before the sign is taken."""
     rng = np.random.Generator(np.random.SFC64(seed))
@@ -194,7 +194,7 @@ def comparator_inputs(
         end = min(begin + stride, snapshots)
         inputs = _noise(scenario, comparators, end - begin, rng)
         if sky:
-            inputs += sky.inputs(scenario, begin, end)
+            inputs = sky.received(scenario, begin, inputs)
         for source, gains, (start, stop), phase in waves:
             first, last = max(begin, start), min(end, stop)
             if first < last:
@@ -212,7 +212,7 @@ def simulate(
     sources: Sequence[Source],
     snapshots: int,
     seed: Seed = 0,
-    sky: Sky | None = None,
+    sky: AnySky | None = None,
 ) -> Iterator[Signs]:
     """The snapshots that the scenario's array gives for those sources."""
     for inputs in comparator_inputs(scenario, sources, snapshots, seed, sky):

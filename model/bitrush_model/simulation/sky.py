@@ -1,6 +1,7 @@
 """A simulated open sky: GPS satellites that move, as an array receives them."""
 
 import math
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,10 +20,39 @@ _DOPPLER_HZ = 4e3
 _BITS = 1500
 
 
+class AnySky(Protocol):
+    """What an array hears while no source is on."""
+
+    def received(self, scenario: Scenario, begin: int, noise: NDArray) -> NDArray[np.float32]:
+        """Comparators × snapshots from `begin` on, given independent noise with a variance of 1."""
+
+
+class Paths:
+    """Satellites anywhere above 5°, on great circles at `speed` times the real speed."""
+
+    def __init__(self, rng: np.random.Generator, count: int, speed: float) -> None:
+        heights = rng.uniform(math.sin(math.radians(_LOWEST_DEG)), 1, count)
+        azimuths = rng.uniform(-180, 180, count)
+        self._start = geometry.unit_vectors(azimuths, np.degrees(np.arcsin(heights)))
+        heading = np.cross(self._start, rng.normal(size=(count, 3)))
+        self._heading = heading / np.linalg.norm(heading, axis=1, keepdims=True)
+        self._speed = speed * _RADIANS_A_SECOND
+
+    def bearings(self, time_s: float) -> NDArray[np.float64]:
+        """Satellites × (azimuth, elevation), in degrees."""
+        turned = self._speed * time_s
+        return geometry.bearings(math.cos(turned) * self._start + math.sin(turned) * self._heading)
+
+
+def real_mixing(gains: NDArray[np.complexfloating]) -> NDArray[np.float32]:
+    """The matrix that does to rows of I, and then of Q, what `gains` does to complex ones."""
+    return np.block([[gains.real, -gains.imag], [gains.imag, gains.real]]).astype(np.float32)
+
+
 class Sky:
     """Eleven satellites with levels spread evenly from 36 to 48 dB-Hz, placed by `rng`.
 
-    Each moves along a great circle, `speed` times as fast as a real one.
+    They move `speed` times as fast as real ones.
     """
 
     def __init__(self, rng: np.random.Generator, speed: float = 1.0) -> None:
@@ -30,12 +60,7 @@ class Sky:
             raise InputError(f"The sky's speed lies between 0 and 1e6 times the real, not {speed}")
         self.prns = np.sort(rng.choice(gps.PRNS, SATELLITES, replace=False))
         self.cn0_db_hz = rng.permutation(np.linspace(*_CN0_DB_HZ, SATELLITES))
-        heights = rng.uniform(math.sin(math.radians(_LOWEST_DEG)), 1, SATELLITES)
-        azimuths = rng.uniform(-180, 180, SATELLITES)
-        self._start = geometry.unit_vectors(azimuths, np.degrees(np.arcsin(heights)))
-        heading = np.cross(self._start, rng.normal(size=(SATELLITES, 3)))
-        self._heading = heading / np.linalg.norm(heading, axis=1, keepdims=True)
-        self._speed = speed * _RADIANS_A_SECOND
+        self._paths = Paths(rng, SATELLITES, speed)
         self._doppler_hz = rng.uniform(-_DOPPLER_HZ, _DOPPLER_HZ, (SATELLITES, 1))
         self._cycles = rng.random((SATELLITES, 1))
         self._chips = rng.uniform(0, gps.CHIPS * gps.CODES_PER_BIT, SATELLITES)
@@ -44,8 +69,10 @@ class Sky:
 
     def bearings(self, time_s: float) -> NDArray[np.float64]:
         """Satellites × (azimuth, elevation), in degrees."""
-        turned = self._speed * time_s
-        return geometry.bearings(math.cos(turned) * self._start + math.sin(turned) * self._heading)
+        return self._paths.bearings(time_s)
+
+    def received(self, scenario: Scenario, begin: int, noise: NDArray) -> NDArray[np.float32]:
+        return noise + self.inputs(scenario, begin, begin + noise.shape[1])
 
     def inputs(self, scenario: Scenario, begin: int, end: int) -> NDArray[np.float32]:
         """What the satellites add to comparators × snapshots, whose noise has a variance of 1.
@@ -58,11 +85,13 @@ class Sky:
         angles = 2 * np.pi * (turns + (self._doppler_hz / rate_hz).astype(np.float32) * ticks)
         chips = np.array([self._chipped(n, start_s, ticks / rate_hz) for n in range(SATELLITES)])
         waves = np.concatenate([chips * np.cos(angles), chips * np.sin(angles)])
+        return real_mixing(self.gains(scenario, start_s)) @ waves
 
-        amplitudes = np.sqrt(2 * 10 ** (self.cn0_db_hz / 10) / (rate_hz * scenario.band_share))
-        gains = scenario.steering(*self.bearings(start_s).T).T * amplitudes
-        mixing = np.block([[gains.real, -gains.imag], [gains.imag, gains.real]])
-        return mixing.astype(np.float32) @ waves
+    def gains(self, scenario: Scenario, time_s: float) -> NDArray[np.complex128]:
+        """Antennas × satellites: complex amplitudes, beside complex noise with a power of 2."""
+        band_hz = scenario.sample_rate_hz * scenario.band_share
+        amplitudes = np.sqrt(2 * 10 ** (self.cn0_db_hz / 10) / band_hz)
+        return scenario.steering(*self.bearings(time_s).T).T * amplitudes
 
     def _chipped(self, satellite: int, start_s: float, later_s: NDArray) -> NDArray[np.int8]:
         """A satellite's code times its data, at those times after `start_s`."""

@@ -25,6 +25,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--standalone", action="store_true", help="only what a board with no host decides"
     )
+    parser.add_argument(
+        "--full-sky",
+        action="store_true",
+        help="under a sky as strong as a real one, and not GPS alone (needs --follow)",
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
@@ -33,6 +38,11 @@ def run(args: argparse.Namespace) -> None:
     from bitrush.cli.reports.evaluation import evaluation_report
 
     results = evaluate(
-        args.design, seed=args.seed, tests=args.tests, sweep=args.sweep, standalone=args.standalone
+        args.design,
+        seed=args.seed,
+        tests=args.tests,
+        sweep=args.sweep,
+        standalone=args.standalone,
+        full_sky=args.full_sky,
     )
     print(json.dumps(results) if args.json else evaluation_report(results))

@@ -55,6 +55,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     site = parser.add_argument_group("the site, which follows from the seed")
     site.add_argument("--sky", action="store_true", help="add eleven GPS satellites")
     site.add_argument(
+        "--full-sky",
+        action="store_true",
+        help="add them, the other constellations and coupled antennas, as strong as a real sky",
+    )
+    site.add_argument(
         "--sky-speed",
         metavar="X",
         type=units.number,
@@ -92,5 +97,6 @@ def run(args: argparse.Namespace) -> None:
     elif args.source:
         sources = [Source(**{"snr_db": levels[1], **fields}) for fields in args.source]
     options = {"duration_s": args.duration, "seed": args.seed, "real_if": args.real_if}
-    options |= {name: getattr(args, name) for name in ("sky", "sky_speed", "random_phases")}
+    site = ("sky", "full_sky", "sky_speed", "random_phases")
+    options |= {name: getattr(args, name) for name in site}
     print(generate(design, args.output, sources, **options))
