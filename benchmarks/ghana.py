@@ -1,0 +1,210 @@
+"""Blind designs that follow their background, under the sky that TART measured in Ghana.
+
+    python benchmarks/ghana.py FOLDER [--only PART]
+
+`ghana_sky.py` says what the folder holds. Designs have their default settings unless a row says
+otherwise. It takes about 15 CPU-minutes.
+"""
+
+import argparse
+import math
+import tempfile
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from ghana_sky import ROW_S, ReplayedSky, Series, read_series, replayed
+from numpy.typing import NDArray
+
+import bitrush
+from bitrush.cli.reports.text import table
+from bitrush.recordings.formats.sigmf_writer import write_sigmf
+from bitrush_model.design import Design
+from bitrush_model.design.modes import make_design
+from bitrush_model.errors import InputWarning
+from bitrush_model.evaluation.incident_trials import IncidentTrials
+from bitrush_model.evaluation.trials import Trials
+from bitrush_model.physics.sign_moments import arcsine_law
+from bitrush_model.scenario import Scenario, share_db
+from bitrush_model.scenario.standing_limit import standing_level
+from bitrush_model.simulation.full_sky import FullSky
+from bitrush_model.simulation.signals import Seed, Source
+
+BLIND = Scenario(mode="blind", follow=True)
+OVERSAMPLED = replace(BLIND, snr0_db=-math.inf, sample_rate_hz=8.184e6, bandwidth_hz=2.046e6)
+SIZES = (2, 3, 4, 5, 6, 8, 12, 16, 24)
+
+
+class Pick(NamedTuple):
+    level: float  # of its strongest component, as the standing limit measures it
+    antennas: tuple[int, ...]
+    time_s: float
+
+
+def worst_picks(series: Series, size: int, every: int = 1) -> list[Pick]:
+    """Each moment's pick of that size with the highest level, from the worst on and each once.
+
+    The level is the largest vᴴCv/S over phases v, for the signs' correlations C. A truncated power
+    method seeks antennas and phases together (Yuan and Zhang, JMLR 14, 2013). It starts from each
+    antenna's column, which finds the worst pair for certain, and from as many random vectors.
+    `every` is the step from one row that is searched to the next.
+    """
+    inputs = series.correlations[:-4:every]  # the rest is left for the replay
+    identity = np.eye(inputs.shape[1])
+    signs = arcsine_law(inputs.real) + 1j * arcsine_law(inputs.imag) - identity
+    random = np.exp(2j * np.pi * np.random.default_rng(0).random(signs.shape))
+    vectors = np.concatenate([signs + identity, random], axis=2)
+    for _ in range(40):
+        kept = abs(vectors).argsort(axis=1).argsort(axis=1) >= len(identity) - size
+        phases = np.exp(1j * np.angle(vectors)) * kept
+        vectors = signs @ phases + phases / 2  # the second term keeps it from swinging
+    levels = (phases.conj() * (signs @ phases)).sum(axis=1).real / size
+    picks: dict[tuple[int, ...], Pick] = {}
+    for row in np.argsort(-levels.max(axis=1)):
+        best = levels[row].argmax()
+        antennas = tuple(np.flatnonzero(kept[row, :, best]).tolist())
+        picks.setdefault(antennas, Pick(levels[row, best], antennas, row * every * ROW_S))
+    return list(picks.values())
+
+
+def alarms_three_ways(
+    series: Series, pick: Pick, time_s: float, sources: list[Source], seed: Seed
+) -> list[int]:
+    """The alarms of `detect` with no design, with a design, and with that design standalone."""
+    design = make_design(replace(BLIND, sensors=len(pick.antennas)))
+    signs = replayed(series.pick(pick.antennas), pick.time_s, time_s, sources, seed)
+    with tempfile.TemporaryDirectory() as folder:
+        path = write_sigmf(
+            Path(folder, "replay"),
+            signs,
+            antennas=len(pick.antennas),
+            sample_rate_hz=BLIND.sample_rate_hz,
+            real=False,
+            description="TART's correlations from Ghana, replayed",
+        )
+        runs = [
+            bitrush.detect(path),
+            bitrush.detect(path, design),
+            bitrush.detect(path, design, standalone=True),
+        ]
+        return [sum(event.name == "alarm" for event in run) for run in runs]
+
+
+def clean(series: Series) -> str:
+    header = ["Antennas", "Limit, dB", "Worst sky, dB", "Its level / limit's", "Picks", "Alarms"]
+    rows: list[list[object]] = [header]
+    for size in SIZES:
+        scenario, picks = replace(BLIND, sensors=size), worst_picks(series, size)[:3]
+        alarms = [alarms_three_ways(series, pick, 3, [], n) for n, pick in enumerate(picks)]
+        worst_db = share_db(math.sin(math.pi / 2 * picks[0].level / (size - 1)))
+        ratio = picks[0].level / standing_level(scenario)
+        figures = f"{scenario.standing_limit_db:g}", f"{worst_db:.1f}", f"{ratio:.2f}"
+        rows.append([size, *figures, len(picks), np.sum(alarms)])
+    return table(rows)
+
+
+def jammed(series: Series) -> str:
+    """The worst picks have the most correlation for a jammer to cancel."""
+    rows: list[list[object]] = [["+6 dB from the start", "Runs", "No design", "Design", "Alone"]]
+    for size in SIZES:
+        picks, runs = worst_picks(series, size, every=4), 24 if size < 5 else 6
+        caught = np.zeros(3, int)
+        for run in range(runs):
+            jammer = Source(6, waveform=("noise", "tone")[run % 2])
+            alarms = alarms_three_ways(series, picks[run // 2 % len(picks)], 0.1, [jammer], run)
+            caught += np.array(alarms) > 0
+        rows.append([f"{size} antennas", runs, *caught])
+    return table(rows)
+
+
+def _any_sky(series: Series, size: int, rng: np.random.Generator) -> ReplayedSky:
+    """Random antennas, from a random moment that leaves a minute to replay."""
+    antennas = rng.choice(len(series.positions_m), size, replace=False)
+    return ReplayedSky(series.pick(antennas), rng.uniform(0, series.duration_s - 60))
+
+
+def standalone_trials(series: Series, design: Design) -> IncidentTrials:
+    return IncidentTrials(design, True, partial(_any_sky, series, design.scenario.sensors))
+
+
+def _scenarios() -> Iterator[tuple[str, Scenario]]:
+    for name, scenario in ("default", BLIND), ("oversampled, snr0 none", OVERSAMPLED):
+        for size in (16, 8, 5, 4):
+            yield name, replace(scenario, sensors=size)
+
+
+def delays(series: Series) -> str:
+    rows: list[list[object]] = [["-18 dB", "Antennas", "Caught", "Mean delay, ms", "Longest"]]
+    for name, scenario in _scenarios():
+        count = 400 if scenario.sensors == 16 else 100
+        bench = standalone_trials(series, make_design(scenario))
+        found = bench.measure(Trials(0), Source(-18), count, whole=False)
+        delay = f"{1e3 * found['delay_s']:.2f} ± {1.96e3 * found['delay_error_s']:.2f}"
+        longest = f"{1e3 * found['longest_delay_s']:.1f}"
+        rows.append([name, scenario.sensors, f"{found['caught']} of {count}", delay, longest])
+    return table(rows)
+
+
+def false_alarms(series: Series) -> str:
+    """Alarms, and how many the interval allows in the time that was free of them."""
+    intervals_s = {"0.2 s asked": 0.2, "A day": 86400}
+    rows: list[list[object]] = [["Design", "Antennas", "Time, s", *intervals_s]]
+    for name, scenario in _scenarios():
+        time_s, counts = 60 if scenario.bandwidth_hz is None else 15, []
+        for interval_s in intervals_s.values():
+            design = make_design(replace(scenario, false_alarm_interval_s=interval_s))
+            bench = standalone_trials(series, design)
+            parts = [
+                bench.count_false_alarms(Trials(seed), Source(-math.inf), time_s / 5)
+                for seed in range(5)
+            ]
+            allowed = sum(part["quiet_s"] for part in parts) / interval_s
+            counts.append(f"{sum(part['alarms'] for part in parts)} ({allowed:.0f})")
+        rows.append([name, scenario.sensors, time_s, *counts])
+    return table(rows)
+
+
+def _strongest_db(matrices: NDArray) -> NDArray[np.float64]:
+    """The level of the source that explains each matrix's largest eigenvalue."""
+    size = matrices.shape[-1]
+    shares = np.linalg.eigvalsh(matrices * (1 - np.eye(size)))[..., -1] / (size - 1)
+    return 10 * np.log10(shares / (1 - shares))
+
+
+def simulated(series: Series) -> str:
+    """The real sky beside the full simulated one, on the same antennas."""
+    rng, lags = np.random.default_rng(0), np.array([0, 1, 10, 30, 59, 300])
+    starts = rng.integers(len(series.correlations) - lags[-1], size=600)
+    real = series.correlations[starts[:, None] + lags]
+    array, skies = series.array(BLIND), [FullSky(rng) for _ in starts]
+    made = np.array([[sky.correlations(array, lag * ROW_S) for lag in lags] for sky in skies])
+
+    strength: list[list[object]] = [["Strongest component, dB", *SIZES]]
+    movement: list[list[object]] = [["Change, dB", *(f"{lag * ROW_S:.0f} s" for lag in lags[1:])]]
+    for name, runs in ("real", real), ("simulated", made):
+        levels = []
+        for size in SIZES:
+            picks = [rng.choice(array.sensors, size, replace=False) for _ in runs]
+            picked = [run[0][np.ix_(pick, pick)] for run, pick in zip(runs, picks, strict=True)]
+            levels.append(_strongest_db(np.array(picked)))
+        strength.append([f"{name}, median", *np.median(levels, axis=1).round(1)])
+        strength.append([f"{name}, largest", *np.max(levels, axis=1).round(1)])
+        changes = _strongest_db(runs[:, 1:] - runs[:, :1])
+        movement.append([name, *np.median(changes, axis=0).round(1)])
+    return f"{table(strength)}\n\n{table(movement)}"
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (clean, jammed, delays, false_alarms, simulated)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", help="of the vis_*.hdf files")
+    parser.add_argument("--only", choices=parts)
+    args = parser.parse_args()
+    warnings.simplefilter("ignore", InputWarning)
+    series = read_series(args.folder)
+    for name in [args.only] if args.only else parts:
+        print(parts[name](series), end="\n\n", flush=True)
