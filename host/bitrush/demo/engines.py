@@ -1,4 +1,4 @@
-"""A jammer under a GPS sky, and the paper's scenario, from design to gateware in one run."""
+"""A jammer under a full sky, and the paper's scenario, from design to gateware in one run."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -54,7 +54,7 @@ def demo(folder: PathLike, simulator: str, seed: int) -> tuple[Demo, Demo]:
         blind, test = make_design(Scenario(mode="blind", follow=True)), make_design(Scenario())
         save_design(blind, stage / "outdoors.json")
         save_design(test, stage / "design.json")
-        site = {"sky": True, "random_phases": True}
+        site = {"full_sky": True, "random_phases": True}
         sky = generate(blind, stage / "sky", [JAMMER], duration_s=_OUTDOORS_S, seed=seed, **site)
         empty = generate(test, stage / "recording", duration_s=DURATION_S, seed=seed)
         return (

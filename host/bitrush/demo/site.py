@@ -18,8 +18,8 @@ from bitrush_model.design.modes import make_design
 from bitrush_model.physics.geometry import SPEED_OF_LIGHT
 from bitrush_model.physics.gps import L1_HZ
 from bitrush_model.scenario import Scenario
+from bitrush_model.simulation.full_sky import FullSky
 from bitrush_model.simulation.signals import Source, simulate
-from bitrush_model.simulation.sky import Sky
 
 # Each is on for that part of every round, in seconds.
 _JAMMERS = {
@@ -33,7 +33,7 @@ _PIECE_S = 0.1
 
 def simulated_site(serve: str, seed: int) -> Run:
     design = make_design(Scenario(mode="blind", follow=True, sensors=12, geometry="circle"))
-    scenario, sky = design.scenario, Sky(np.random.default_rng(seed))
+    scenario, sky = design.scenario, FullSky(np.random.default_rng(seed))
     rate_hz, pieces = scenario.sample_rate_hz, dict[tuple[bool, ...], Signs]()
     for on in np.ndindex((2,) * len(_JAMMERS)):
         # One that is off stays in the list, so that every piece gets the same noise.
