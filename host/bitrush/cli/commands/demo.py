@@ -6,7 +6,7 @@ import sys
 from bitrush.support import require
 from bitrush_model.errors import InputError
 
-SUMMARY = "catch a jammer under a GPS sky, and run the paper's test, in the simulated gateware"
+SUMMARY = "catch a jammer under a full sky, and run the paper's test, in the simulated gateware"
 EXAMPLE = "bitrush demo -o bitrush-demo\nbitrush demo --serve 8080"
 
 

@@ -40,7 +40,7 @@ def _outdoors(demo: Demo) -> str:
     events = "\n".join(event_line(event, as_json=False) for event in demo.gateware[:-1])
     return (
         f"{headline(demo.design)}\n"
-        "With no host, unknown phases and eleven GPS satellites, the simulated gateware learned "
+        "With no host, unknown phases and 35 satellite signals, the simulated gateware learned "
         f"its sky.\nA jammer at {JAMMER.snr_db:g} dB was on from {show_time(JAMMER.start_s)} to "
         f"{show_time(JAMMER.stop_s or 0)}:\n\n{events}\n\n"
         f"Its events {_comparison(demo)}.\nIts statistic: {demo.plot}"
