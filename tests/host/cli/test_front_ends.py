@@ -211,8 +211,8 @@ def test_the_background_is_learned_before_a_step_of_phase(bitrush, save, step_s,
     run = bitrush("detect", path, "--standing-limit=0", "--json")
     assert step_s < of_kind(run, "alarm")[0]["time_s"] < step_s + 0.01
     assert float(re.search(r"learned from .* to (\S+) ms", run.err)[1]) <= 1e3 * step_s
-    # By default the spur itself is too strong to become background.
-    assert "--standing-limit" in bitrush("detect", path).err
+    # Under a lower limit the spur itself is too strong to become background.
+    assert "a higher --standing-limit" in bitrush("detect", path, "--standing-limit=-8").err
 
 
 def test_real_dme_pulses_raise_the_alarm(bitrush, recordings):
