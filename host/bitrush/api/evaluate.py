@@ -26,7 +26,7 @@ def evaluate(
 ) -> dict[str, Any]:
     """Error rates and latency through the bit-exact detector, as `evaluate --json` prints them.
 
-    A design that follows is measured on the site that it has learned, or else under a GPS sky.
+    A design that follows is measured on the site that it has learned, or else under a sky.
 
     Args:
         design: A `Design`, or the path of a design file.

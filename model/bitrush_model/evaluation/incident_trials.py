@@ -68,6 +68,17 @@ class IncidentTrials:
         settling_s = self.delay_s * self.design.bank.steers
         return _LEAD * block_s + settling_s + 2 * self.design.learning_s
 
+    def _pause_s(self, on_s: float) -> float:
+        """After a source that was on for that long, until the design is ready for the next."""
+        scenario, adaptation = self.design.scenario, self.design.bank.adaptation
+        block_s = self.design.bank.block / scenario.sample_rate_hz
+        clear_s = self.design.expected.get("clear_s", scenario.hold_s + self.delay_s)
+        pause_s = 4 * (clear_s + block_s)
+        if adaptation and adaptation.follows and on_s + pause_s > adaptation.stale * block_s:
+            # A long alarm ends by learning afresh, which would take the next source for background.
+            pause_s += 2 * adaptation.ready * block_s
+        return pause_s
+
     def events(
         self, sources: Sequence[Source], snapshots: int, rng: np.random.Generator
     ) -> Iterator[Timed]:
@@ -107,14 +118,13 @@ class IncidentTrials:
         scenario, block = self.design.scenario, self.design.bank.block
         rng = np.random.default_rng(seed)
         rate_hz = scenario.sample_rate_hz
-        clear_s = self.design.expected.get("clear_s", scenario.hold_s + self.delay_s)
         sources, end_s = [], self._lead_s
         for _ in range(count):
             start_s = end_s + int(block * rng.random()) / rate_hz
             sources.append(replace(source, start_s=start_s, stop_s=start_s + on_s))
             if self.design.bank.steers:
                 sources[-1] = replace(sources[-1], angle_deg=rng.uniform(-1, 1) * _SPREAD_DEG)
-            end_s = start_s + on_s + 4 * (clear_s + block / rate_hz)
+            end_s = start_s + on_s + self._pause_s(on_s)
         runs = [Incident(source, []) for source in sources]
         for event in self.events(sources, round(end_s * rate_hz), rng):
             run = next(

@@ -96,6 +96,14 @@ def test_the_papers_source_is_caught_in_time_under_satellites(fields, most_s):
     assert found.get("bearing_rms_deg", 0) < 1.5
 
 
+@pytest.mark.filterwarnings("ignore:To reveal a source")
+def test_trials_of_a_small_array_wait_until_it_has_learned_afresh():
+    design = make_design(Scenario(mode="blind", follow=True, sensors=4))
+    found = IncidentTrials(design, standalone=True).measure(Trials(0), Source(-18), 5, whole=True)
+    assert found["longest_clear_s"] > design.learning_s
+    assert found["caught"] == found["one_alarm_one_clear"] == 5
+
+
 @both_modes
 def test_satellites_set_off_a_white_design_and_not_one_that_follows(mode):
     chunks = recorded((), 1.0, speed=100)
