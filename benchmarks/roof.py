@@ -28,6 +28,7 @@ RATE_HZ = 2.046e6
 # Noise and satellites are made for this many samples, a quarter of a second, and then repeat.
 LOOP = 511_500
 CN0_DB_HZ = (48, 47, 47, 44, 43, 43, 42, 41, 41)
+ELEVATIONS_DEG = (74, 64, 61, 35, 26, 26, 19, 12, 11)
 
 
 @dataclass
@@ -48,22 +49,32 @@ def gaussian(rng, *shape):
 
 
 class Roof:
-    """The signs of an array under nine satellites, and the steps that are under way."""
+    """The signs of an array under nine satellites, and the steps that are under way.
 
-    def __init__(self, scenario, seed):
+    With `standing_db`, a source of that level is on from the start, until it leaves.
+    """
+
+    def __init__(self, scenario, seed, standing_db=None):
         self.scenario, self.rng = scenario, np.random.default_rng(seed)
         self.steps, self.now_s, self._made = [], 0.0, 0
         self.prns = list(range(1, len(CN0_DB_HZ) + 1))
         self._noise = gaussian(self.rng, scenario.sensors, LOOP)
         self._codes = np.array(list(map(self._satellite, self.prns, CN0_DB_HZ)), np.complex64)
-        places = self.rng.uniform([-180, 10], [180, 80], (len(self.prns), 2))
+        places = zip(self.rng.uniform(-180, 180, len(self.prns)), ELEVATIONS_DEG, strict=True)
         self._sky = np.array([scenario.steering(*place) for place in places], np.complex64).T
+        # What lasts beyond the step that has caused it.
+        self._gains, self._phases = np.ones(len(self.prns)), np.zeros(scenario.sensors)
+        self._lost_channels = 0
+        self._standing = [] if standing_db is None else [Step("noise", 0, 0, 0.39, standing_db)]
 
     def _satellite(self, prn, cn0_db_hz):
-        ticks = np.arange(LOOP)
-        chips = 1 - 2.0 * gps.ca_code(prn)[(ticks // 2 + self.rng.integers(1023)) % gps.CHIPS]
-        turns = self.rng.integers(-900, 900) * ticks / LOOP
-        return chips * np.exp(2j * np.pi * turns) * np.sqrt(10 ** (cn0_db_hz / 10) / RATE_HZ)
+        code = np.roll(1 - 2.0 * gps.ca_code(prn), self.rng.integers(gps.CHIPS)).repeat(2)
+        turn = 2j * np.pi * self.rng.integers(-900, 900) / LOOP
+        period = (
+            code * np.exp(turn * np.arange(len(code))) * np.sqrt(10 ** (cn0_db_hz / 10) / RATE_HZ)
+        )
+        starts = np.exp(turn * np.arange(0, LOOP, len(code)))
+        return np.outer(starts.astype(np.complex64), period.astype(np.complex64)).ravel()
 
     def on(self, *names):
         return [s for s in self.steps if s.name in names and s.start_s <= self.now_s < s.stop_s]
@@ -81,17 +92,39 @@ class Roof:
         ticks = self._made + np.arange(count)
         part = slice(self._made % LOOP, self._made % LOOP + count)
         self._made += count
-        samples = self._noise[:, part] + self._sky @ self._codes[:, part]
-        for step in self.on("noise", "tone", "sweep", "pulses"):
+        self._take_lasting_steps()
+        sky = (self._sky * self._gains * (not self.on("sky lost"))).astype(np.complex64)
+        samples = self._noise[:, part] + sky @ self._codes[:, part]
+        for step in self._standing + self.on("noise", "tone", "sweep", "slow sweep", "pulses"):
             response = self.scenario.steering(360 * step.draw - 180, 5) * 10 ** (step.snr_db / 20)
             samples += np.outer(response, self._wave(step, ticks)).astype(np.complex64)
+        if self._phases.any():
+            samples *= np.exp(1j * self._phases).astype(np.complex64)[:, None]
+        for step in self.on("slipping oscillator"):
+            samples[self._antenna(step)] *= np.exp(2j * np.pi * 3 * ticks / RATE_HZ)
+        for step in self.on("lost samples"):
+            late = (ticks - 65_536) % LOOP
+            antenna = self._antenna(step)
+            samples[antenna] = self._noise[antenna, late] + sky[antenna] @ self._codes[:, late]
         for step in self.on("dead antenna"):
             samples[self._antenna(step)] = self._noise[self._antenna(step), part]
         for step in self.on("stuck antenna"):
             samples[self._antenna(step)] = 1
         if self.on("frozen"):
             samples[:] = 1
+        if self._lost_channels:
+            samples = np.roll(samples.T.ravel(), -self._lost_channels).reshape(count, -1).T
         return Signs.pack(np.concatenate([samples.real >= 0, samples.imag >= 0]))
+
+    def _take_lasting_steps(self):
+        if self.once("source leaves"):
+            self._standing = []
+        if self.once("phase step"):
+            self._phases += np.radians(self.rng.normal(0, 30, len(self._phases)))
+        if self.once("rotated channels"):
+            self._lost_channels = (self._lost_channels + 3) % self.scenario.sensors
+        if self.once("power step"):  # the two highest grow by 2.5 dB, or fall back
+            self._gains[:2] = 10**0.125 / self._gains[:2]
 
     def _antenna(self, step):
         return int(step.draw * self.scenario.sensors)
@@ -101,6 +134,9 @@ class Roof:
             return np.exp(2j * np.pi * (0.02 + 0.3 * step.draw) * ticks)
         if step.name == "sweep":
             return np.exp(1j * np.pi * 0.8 * (ticks % 77 - 38) ** 2 / 77)
+        if step.name == "slow sweep":  # up and down over 1.6 MHz, in 65 samples
+            up, down = np.minimum(ticks % 65, 32.5), np.maximum(ticks % 65 - 32.5, 0)
+            return np.exp(2j * np.pi * 0.39 * (up**2 / 32.5 - up + down - down**2 / 32.5))
         noise = gaussian(self.rng, len(ticks))
         return noise * (ticks % 1300 < 260) * 5**0.5 if step.name == "pulses" else noise
 

@@ -181,7 +181,8 @@ class Audit:
         elif event.name == "health" and event.kind == "board_reset":
             assert self.bench.was_reset
             self.bench.was_reset, self.excused = False, 0
-            self.bench.raised.clear()
+            while self.bench.raised and self.bench.raised[0][0] <= event.sample:
+                self.bench.raised.popleft()
 
     def _match(self, event):
         raised, own = self.bench.raised, (event.sample, isinstance(event, Alarm))

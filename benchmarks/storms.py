@@ -27,6 +27,8 @@ RECOVERY_S = 3.0
 CALM_S = 0.15
 # The longest that a jammer of 0 dB or more may go unreported.
 ALARM_S = 0.06
+# These give a small array the times that a large one has by default.
+LEVELS = {"snr0_db": -21, "snr1_db": -15}
 
 
 class Kind(NamedTuple):
@@ -40,6 +42,13 @@ AIR = SOURCES | {
     "dead antenna": Kind(0.05, 0.4),
     "stuck antenna": Kind(0.01, 0.3),
     "frozen": Kind(0.05, 0.3, 0.04),
+    "sky lost": Kind(0.1, 0.9, 0.6),
+    "lost samples": Kind(0.1, 0.6),
+    "slipping oscillator": Kind(0.2, 0.8),
+    "phase step": Kind(0, 0),
+    "rotated channels": Kind(0, 0),
+    "power step": Kind(0, 0),
+    "source leaves": Kind(0, 0),
 }
 PIPE = {
     "stall": Kind(1, 60, STALL_S + 0.4),
@@ -81,6 +90,7 @@ class Audit:
             who = getattr(event, "id", "alarm")
             assert (who in self._on) == isinstance(event, Clear | SourceEnd), event
             self._on ^= {who}
+        assert getattr(event, "kind", None) != "spoofer", event
 
     def _check_clean(self):
         roof = self.roof
@@ -100,7 +110,7 @@ class Script:
 
     def __init__(self, roof, audit, seed):
         self.roof, self.audit, self.rng = roof, audit, random.Random(seed)
-        self.made, self.slowest_s, self._deck = Counter(), 0.0, []
+        self.made, self.slowest_s, self._deck = Counter(), 0.0, list(audit.kinds)
 
     def run(self, storms):
         yield from self._recover()
@@ -114,12 +124,12 @@ class Script:
         roof, rng = self.roof, self.rng
         roof.steps, self.audit.events = [], []
         for _ in range(rng.randint(1, 3)):
-            # Every kind has its turn before any comes again.
+            # Every kind has its turn before any comes again, and the input's own come first.
             self._deck = self._deck or rng.sample(list(self.audit.kinds), len(self.audit.kinds))
             name = self._deck.pop()
             start_s = roof.now_s + rng.uniform(0.01, 0.15)
             stop_s = start_s + rng.uniform(*self.audit.kinds[name][:2])
-            roof.steps.append(Step(name, start_s, stop_s, rng.random(), rng.uniform(-15, 20)))
+            roof.steps.append(Step(name, start_s, stop_s, rng.random(), rng.uniform(-13, 20)))
             self.made[name] += 1
         while roof.now_s <= max(step.stop_s for step in roof.steps):
             yield
@@ -146,9 +156,9 @@ class Script:
 
 def weather(where, storms, seed=0, antennas=4):
     """How often each step was made, and the longest time to recover."""
-    scenario = Scenario(mode="blind", follow=True, sensors=antennas, geometry="circle")
+    scenario = Scenario(mode="blind", follow=True, sensors=antennas, geometry="circle", **LEVELS)
     design, (opened, kinds) = make_design(scenario), INPUTS[where]
-    roof = Roof(scenario, seed)
+    roof = Roof(scenario, seed, standing_db=-11)
     with opened(roof, design) as run:
         audit = Audit(roof, kinds)
         script = Script(roof, audit, seed)

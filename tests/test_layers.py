@@ -15,8 +15,9 @@ MAY_IMPORT = {
 }
 # Each part imports only from those before it.
 ORDER = {
-    "bitrush_model": "errors events findings compiled physics bits bank scenario stats health "
-    "second_stage learning satellites sources simulation design detection evaluation",
+    "bitrush_model": "errors events compiled physics bits bank scenario stats health "
+    "changes findings second_stage learning satellites sources simulation design detection "
+    "evaluation",
     "bitrush_hdl": "programs parameters pipeline registers image verdicts bus table sampling "
     "counting deciding adapting core link axi",
     "bitrush": "support recordings files design_file site device inputs station run ip plots demo "

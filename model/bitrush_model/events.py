@@ -72,7 +72,7 @@ class SourceStart(Timed):
     """An emitter is on the air. It gets the same `id` whenever it comes back.
 
     `snr_db` is its mean power in the band, or if it is `saturated`, a lower bound of that. `kind`
-    is `tone`, `sweep`, `pulses`, `noise`, `spoofer` or `unknown`.
+    is `tone`, `sweep`, `pulses`, `noise`, `spoofer`, `satellite` or `unknown`.
     """
 
     name = "source"
@@ -135,6 +135,7 @@ class Fault(StrEnum):
     SLOW = "slow"
     BACKLOG = "backlog"
     ANTENNAS = "antennas"
+    NO_SKY = "no_sky"
     LEARNING = "learning"
 
 

@@ -3,6 +3,7 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
+from bitrush_model.changes.judgement import Reference
 from bitrush_model.events import Alarm, Timebase
 
 
@@ -31,8 +32,13 @@ class Detection(NamedTuple):
 
 
 class Edge(NamedTuple):
-    """A cause comes on with a `detection`, or goes off without one."""
+    """A cause comes on with a `detection`, or goes off without one.
+
+    It is `withdrawn` if it goes off because what it saw was no interference.
+    """
 
     sample: int
     cause: Cause
     detection: Detection | None = None
+    withdrawn: bool = False
+    reference: Reference | None = None  # by which its sources are told from other changes

@@ -63,7 +63,7 @@ class Session:
         self._reader = FrameReader(
             port, device, block / timebase.snapshot_rate_hz, design.bank.scans
         )
-        self.reached = start
+        self.reached, self._relearning = start, False
         self._faults = frozenset[Fault]()
         self._reports: list[Report | Started] = []
         self._frames: list[Frames] = []
@@ -71,6 +71,13 @@ class Session:
     def release(self) -> None:
         """Leave the board watching its antennas."""
         self.device.set_source(tone_for(self._bank), False)
+
+    def relearn(self, design: Design) -> None:
+        """Start the bank afresh with that design. The board reports when it has."""
+        if not self._relearning:
+            self.device.load(design.bank, at_once=True)
+            self._relearning, self._bank = True, design.bank
+            self.reset = self.reset._replace(design=design)
 
     def note(self, events: list[Health]) -> None:
         self._reports += events
@@ -149,7 +156,8 @@ class Session:
             start = report.blocks * self.device.core.block
             design = self.reset.design
             if design.bank.adaptation and start > self.start + self.device.core.block:
-                # The test source was switched, and the background is learned again.
+                # The test source was switched or the host has asked, so the bank learns again.
+                self._relearning = False
                 if design.scenario.follow:
                     design = replace(design, background=None)
                 self.reset = self.reset._replace(start=start, design=design)

@@ -47,7 +47,7 @@ class BoardInput:
         self._timebase = pins.timebase if pins else Timebase(design.scenario.sample_rate_hz)
         self.snapshot_rate_hz = self._timebase.snapshot_rate_hz
         self.longest_wait_s = math.inf if pins else 0.0
-        self.wants_capture = False
+        self.wants_capture = self._restart_wanted = False
         self.session: Session | None = None
         self._missed = 0  # snapshots between the sessions
 
@@ -66,6 +66,9 @@ class BoardInput:
         sampled = (self.session.instrument.now - self._missed) * decimation
         samples = self._port.samples_in_all() or sampled
         return Summary(samples, samples // decimation)
+
+    def restart(self) -> None:
+        self._restart_wanted = True
 
     def stamp(self, event: T) -> T:
         event = self._timebase.stamp(event)
@@ -99,6 +102,10 @@ class BoardInput:
         going = True
         while going:
             try:
+                if self._restart_wanted:
+                    self._restart_wanted = False
+                    self._design = fitted_again(self._design, session.device, had_pin=True)
+                    session.relearn(self._design)
                 if going := self._is_going():
                     session.advance()
                 yield from session.collect(self.wants_capture)

@@ -36,5 +36,8 @@ class Input(Protocol):
     def batches(self) -> Generator[Batch | Reset, None, None]:
         """Open it, and read it to its end. A live one yields a few times a second at least."""
 
+    def restart(self) -> None:
+        """Have the bank learn its background afresh. A `Reset` follows."""
+
     def stamp(self, event: T) -> T:
         """An event of the analysis, with the input's own times and antenna numbers."""

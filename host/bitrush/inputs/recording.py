@@ -93,6 +93,9 @@ class FileInput:
     def summary(self) -> Summary:
         return self.reader.summary
 
+    def restart(self) -> None:
+        self._bank.restart()
+
     def stamp(self, event: T) -> T:
         return self.reader.stream.restore(self.reader.timebase.stamp(event))
 
@@ -102,7 +105,9 @@ class FileInput:
         frames = self._checked or not options.standalone
         counter = Counter(design, reader.sampling, self._own_time, options.standalone, frames)
         gateware = self._gateware if options.engine == "rtl" else None
-        bank = SoftwareBank(design, counter, reader.carrier_hz, gateware, options.trace)
+        self._bank = bank = SoftwareBank(
+            design, counter, reader.carrier_hz, gateware, options.trace
+        )
         for batch in bank.batches(self._chunks(), self._reads_ahead):
             if isinstance(batch, Batch):
                 self._reached = batch.reached

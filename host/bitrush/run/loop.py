@@ -9,6 +9,7 @@ from bitrush.inputs.protocol import Input
 from bitrush.run.plan import Plan
 from bitrush.run.sky_search import SkySearch
 from bitrush.station.update import Update
+from bitrush_model.changes.site_memory import SiteMemory
 from bitrush_model.detection.analysis import Analysis, Step
 from bitrush_model.detection.batches import Batch, Reset
 from bitrush_model.detection.pipeline import without_blas_threads
@@ -31,7 +32,7 @@ class Run:
         self.sinks: list[Callable[[Update], object]] = []
         self.station: Station | None = None
         self._stack = ExitStack()
-        self._emitters = Emitters()
+        self._emitters, self._memory = Emitters(), SiteMemory(plan.expects_sky)
 
     def __enter__(self) -> Self:
         plan = self.plan
@@ -91,14 +92,17 @@ class Run:
                     analysis.take_spoofer(min(found.when, batch.reached), found.spoofer)
                 step, last = analysis.step(batch), batch
             self.input.wants_capture = analysis.wants_capture or sky.wants_capture(last.reached)
+            if analysis.wants_restart:
+                self.input.restart()
             yield self._update(step, last, reset, analysis, sky)
         yield self._update(analysis.finish(last.reached), last, reset, analysis, sky)
 
     def _begin(self, reset: Reset) -> tuple[Analysis, SkySearch]:
         plan, rate_hz = self.plan, self.input.snapshot_rate_hz
-        sky = SkySearch(plan, reset, rate_hz, self.input.longest_wait_s)
+        sky = SkySearch(plan, reset, rate_hz, self.input.longest_wait_s, self._memory)
         bearing = sky.bearing if plan.array and not plan.aimed else None
-        return Analysis(reset, rate_hz, plan.standalone, bearing, self._emitters), sky
+        analysis = Analysis(reset, rate_hz, plan.standalone, bearing, self._emitters, self._memory)
+        return analysis, sky
 
     def _update(
         self, step: Step, batch: Batch, reset: Reset, analysis: Analysis, sky: SkySearch

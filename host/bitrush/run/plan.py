@@ -32,6 +32,7 @@ class Plan(NamedTuple):
     aimed: bool  # the design itself has been made for those, and for their phases
     first_look: "Look | None"  # at the satellites at the start of a file
     searches_sky: bool
+    expects_sky: bool  # the band is stated to hold L1
 
 
 def plan_run(
@@ -71,6 +72,7 @@ def plan_run(
     seeks_spoofers = one_pass and recording.antennas >= _SPOOFER_ANTENNAS
     wanted = site.orbits is not None or outputs.serve is not None or seeks_spoofers
     in_band = abs(site.l1_offset_hz(recording)) < scenario.sample_rate_hz / 2
+    stated = site.carrier_hz or recording.carrier_hz or site.orbits
     searches = finds_sources and wanted and in_band
     return Plan(
         recording,
@@ -84,6 +86,7 @@ def plan_run(
         aimed,
         look,
         searches,
+        in_band and bool(stated),
     )
 
 

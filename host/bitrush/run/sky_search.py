@@ -15,6 +15,7 @@ from bitrush.support.background import in_background
 from bitrush.support.messages import logger
 from bitrush_model.bits import FrontEnd
 from bitrush_model.bits.recent import Capture
+from bitrush_model.changes.site_memory import SiteMemory
 from bitrush_model.detection.background_scan import HiddenSource
 from bitrush_model.detection.batches import Batch, Reset
 from bitrush_model.errors import InputError
@@ -67,9 +68,12 @@ class SkySearch:
     every search, so that a recording always gives the same events.
     """
 
-    def __init__(self, plan: Plan, reset: Reset, rate_hz: float, longest_wait_s: float) -> None:
+    def __init__(
+        self, plan: Plan, reset: Reset, rate_hz: float, longest_wait_s: float, memory: SiteMemory
+    ) -> None:
         self._plan, self._reset, self._rate_hz = plan, reset, rate_hz
-        self._longest_wait_s = longest_wait_s
+        self._longest_wait_s, self._memory = longest_wait_s, memory
+        self._phases_lost_at: int | None = None  # as far as this has acted on it
         self._span = min(round(_SPAN_S * rate_hz), reset.longest_capture)
         self._due = reset.start if plan.searches_sky else math.inf
         self._gathered: Capture | None = None
@@ -89,6 +93,8 @@ class SkySearch:
 
     def step(self, batch: Batch) -> SkyResult | None:
         """Start a search if one is due, and return the result of one that has ended."""
+        if self._memory.phases_lost_at not in (None, self._phases_lost_at):
+            self._forget_phases()
         for capture in batch.captures:
             if self.wants_capture(capture.stop):
                 self._gather(capture)
@@ -97,10 +103,19 @@ class SkySearch:
         result, self._search = self._search.result(), None
         self._report(result.failure)
         self.latest = result
+        if result.finder and not self._plan.aimed:
+            self._memory.phases_lost_at = None
         if self._plan.searches_sky:
             wait_s = SOON_S if result.failure or result.spoofer else EVERY_S
             self._due = result.when + wait_s * self._rate_hz
         return result
+
+    def _forget_phases(self) -> None:
+        """With orbits, a new search gives them again."""
+        self._phases_lost_at = lost_at = self._memory.phases_lost_at
+        self.latest, self._search, self._gathered = self.latest._replace(finder=None), None, None
+        if lost_at is not None and self._plan.searches_sky:
+            self._due = lost_at
 
     def _gather(self, capture: Capture) -> None:
         if self._gathered and self._gathered.stop == capture.start:

@@ -31,6 +31,7 @@ _REASONS = {
     Fault.SLOW: "fewer samples come than the sample rate says",
     Fault.BACKLOG: "the host is behind the samples",
     Fault.ANTENNAS: "fewer than two antennas are healthy",
+    Fault.NO_SKY: "the antennas hear no sky, so they may have no power",
     Fault.LEARNING: "the background is being learned",
 }
 # With these nothing is seen at all. With the others a source may be missed, but an alarm is true.

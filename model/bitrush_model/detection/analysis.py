@@ -7,8 +7,10 @@ source never comes before its alarm. Times are in snapshots, as is each event's 
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
+from bitrush_model.changes.site_memory import SiteMemory
 from bitrush_model.design import Design
 from bitrush_model.detection.alarm import AlarmState
 from bitrush_model.detection.background_scan import HiddenSource, Sighting
@@ -17,11 +19,13 @@ from bitrush_model.detection.detectors import Detectors, Finding
 from bitrush_model.detection.source_reports import Onset
 from bitrush_model.detection.sources import Sources
 from bitrush_model.errors import InputError
-from bitrush_model.events import Fault, Health, Timebase, Timed
+from bitrush_model.events import Alarm, Fault, Health, SourceStart, Timebase, Timed
 from bitrush_model.findings import Cause, Edge
 from bitrush_model.health.channel_faults import ChannelFaults
 from bitrush_model.scenario.direction_finder import BearingOf, DirectionFinder
 from bitrush_model.sources.emitters import Emitters
+
+_STALE_PHASES = "no bearing: the channels' phases have changed, and are not yet known again"
 
 
 class Step(NamedTuple):
@@ -33,7 +37,7 @@ class Analysis:
     """For one run of the bank: a `Reset` ends it, and a new one takes its place.
 
     With `standalone` it reports only what the pin does. `bearing` gives that of a response, and
-    `emitters` carries their ids on from an earlier analysis.
+    `emitters` and `memory` carry on from an earlier analysis.
     """
 
     def __init__(
@@ -43,11 +47,15 @@ class Analysis:
         standalone: bool = False,
         bearing: BearingOf | None = None,
         emitters: Emitters | None = None,
+        memory: SiteMemory | None = None,
     ) -> None:
         design, timebase = reset.design, Timebase(snapshot_rate_hz)
         explains = design.bank.scans and not standalone
         self._timebase, self._standalone = timebase, standalone
-        self._detectors = Detectors(reset, timebase, explains, bearing if explains else None)
+        self._memory = memory = memory or SiteMemory()
+        self._detectors = Detectors(
+            reset, timebase, explains, bearing if explains else None, memory
+        )
         self._alarm = AlarmState(timebase)
         self.channels = ChannelFaults(design.scenario.sensors)
         self._sources: Sources | None = None
@@ -60,34 +68,47 @@ class Analysis:
     def faults(self) -> set[Fault]:
         """Those that only the counts show."""
         stage = self._detectors.second_stage
-        return self.channels.faults | ({Fault.LEARNING} if stage and stage.blind else set())
+        return self.channels.faults | (stage.faults if stage else set())
 
     @property
     def wants_capture(self) -> bool:
         return self._sources is not None and self._sources.wants_capture
+
+    @property
+    def wants_restart(self) -> bool:
+        """Whether the input should have the bank learn afresh, which is a `Reset`."""
+        stage = self._detectors.second_stage
+        return stage is not None and stage.wants_restart
 
     def take_spoofer(self, when: int, spoofer: HiddenSource | None) -> None:
         """What a search of the sky has found in the signs up to then."""
         self._detectors.add(Sighting(max(when, self._now), Cause.SPOOFER, spoofer))
 
     def step(self, batch: Batch) -> Step:
-        return _split(self._walk(batch))
+        return self._split(self._walk(batch))
 
     def finish(self, end: int) -> Step:
         """The stream has ended. An alarm or a source that is on stays so."""
-        return _split(self._finish(end))
+        return self._split(self._finish(end))
 
     def close(self, end: int) -> Step:
         """The bank starts afresh, so every alarm, source and fault ends."""
-        return _split(self._close(end))
+        return self._split(self._close(end))
 
     def _walk(self, batch: Batch, last: bool = False) -> Iterator[Timed | Onset]:
-        found = self._detectors.step(batch)
-        if self._sources:
-            self._sources.add(found.frames, batch.captures)
-        for finding in found.findings:
-            yield from self._take(finding)
-        yield from self._advance(self._detectors.watched if last else found.horizon)
+        sources = self._sources
+        if sources:
+            sources.add_captures(batch.captures)
+        for found in self._detectors.step(batch):
+            if sources:
+                sources.add_frames(found.frames)
+            for finding in found.findings:
+                yield from self._take(finding)
+            yield from self._advance(found.horizon)
+            if found.at_epoch_end and sources and sources.are_satellites:
+                self._detectors.withdraw()
+        if last:
+            yield from self._advance(self._detectors.watched)
 
     def _take(self, finding: Finding) -> Iterator[Timed | Onset]:
         if isinstance(finding, Edge):
@@ -107,13 +128,13 @@ class Analysis:
     def _take_edge(self, edge: Edge) -> Iterator[Timed | Onset]:
         before = self._alarm.detectors
         if self._sources and edge.detection is None and before == {edge.cause}:
-            yield from self._sources.end(self._now, edge.sample)
+            yield from self._sources.end(self._now, edge.sample, edge.withdrawn)
             self._now = edge.sample
         else:
             yield from self._advance(edge.sample)
         yield from self._alarm.apply(edge)
         if self._sources and edge.detection and (not before or edge.cause in before):
-            self._sources.begin(edge.sample, edge.detection.onset)
+            self._sources.begin(edge.sample, edge.detection.onset, edge.reference)
 
     def _advance(self, until: int) -> Iterator[Timed | Onset]:
         if self._sources and until >= self._now:
@@ -145,20 +166,27 @@ class Analysis:
         for antenna in list(self.channels.antennas):
             yield from self._take(Health(*self._timebase.at(end), antenna, "recovered", detail))
 
+    def _split(self, items: Iterable[Timed | Onset]) -> Step:
+        step = Step([], [])
+        for item in items:
+            event = item.event if isinstance(item, Onset) else item
+            if isinstance(event, Alarm | SourceStart):
+                event = self._without_stale_bearing(event)
+            if isinstance(item, Onset) and isinstance(event, SourceStart):
+                step.onsets.append(item._replace(event=event))
+            step.events.append(event)
+        return step
+
+    def _without_stale_bearing(self, event: Alarm | SourceStart) -> Alarm | SourceStart:
+        lost_at = self._memory.phases_lost_at
+        has_bearing = event.angle_deg is not None or event.elevation_deg is not None
+        if lost_at is None or event.sample < lost_at or not (has_bearing or event.detail):
+            return event
+        return replace(event, angle_deg=None, elevation_deg=None, detail=_STALE_PHASES)
+
 
 def _scan_bearing(design: Design) -> BearingOf | None:
     if design.scenario.mode == "scan":
         with suppress(InputError):  # the array is too wide to search
             return DirectionFinder(design.scenario).bearing
     return None
-
-
-def _split(items: Iterable[Timed | Onset]) -> Step:
-    step = Step([], [])
-    for item in items:
-        if isinstance(item, Onset):
-            step.onsets.append(item)
-            step.events.append(item.event)
-        else:
-            step.events.append(item)
-    return step

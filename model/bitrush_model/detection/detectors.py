@@ -6,6 +6,7 @@ This is the only place where anything is sorted. Times are in snapshots.
 import math
 from bisect import bisect_right
 from collections import deque
+from collections.abc import Iterator
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from bitrush_model.bank import Outcome, Verdict
 from bitrush_model.bits import FRAME, Frames
+from bitrush_model.changes.site_memory import SiteMemory
 from bitrush_model.design.alarm_estimate import read_alarm
 from bitrush_model.detection.background_scan import Sighting
 from bitrush_model.detection.batches import LONG_GAP_S, Batch, Gap, PinLevel, Report, Reset
@@ -36,6 +38,7 @@ class Found(NamedTuple):
     horizon: int
     findings: list[Finding]
     frames: list[tuple[Counts, Site | None]]  # each with its background, unless the design's holds
+    at_epoch_end: bool = False  # and the detectors have got no further, so they can withdraw
 
 
 class Detectors:
@@ -45,7 +48,12 @@ class Detectors:
     """
 
     def __init__(
-        self, reset: Reset, timebase: Timebase, explains: bool, bearing: BearingOf | None
+        self,
+        reset: Reset,
+        timebase: Timebase,
+        explains: bool,
+        bearing: BearingOf | None,
+        memory: SiteMemory,
     ) -> None:
         self._design = design = reset.design
         self._timebase, self._explains, self._bearing = timebase, explains, bearing
@@ -54,7 +62,7 @@ class Detectors:
         )
         self.second_stage: SecondStage | None = None
         if explains and design.bank.adaptation:
-            self.second_stage = SecondStage(reset, self._health, bearing)
+            self.second_stage = SecondStage(reset, self._health, bearing, memory)
         self._frames: deque[Frames] = deque()  # that wait for the verdicts of their time
         self._edges: deque[Edge] = deque()  # of the pin, that wait for their frames
         self.watched = reset.start  # the end of the last frame
@@ -65,19 +73,24 @@ class Detectors:
         """Put something that was found elsewhere in its place."""
         self._findings.append(finding)
 
-    def step(self, batch: Batch) -> Found:
+    def withdraw(self) -> None:
+        """End the alarm at the end of this epoch, and learn its sources as background."""
+        assert self.second_stage is not None
+        self._findings += self.second_stage.withdraw(self.watched)
+
+    def step(self, batch: Batch) -> Iterator[Found]:
         for frames in batch.frames:
             self._take_frames(frames)
         for report in batch.reports:
             self._take_report(report)
         horizon = batch.reached
         if stage := self.second_stage:
-            self._run_second_stage(stage, batch.reached)
+            yield from self._run_second_stage(stage, batch.reached)
         if isinstance(batch, Gap):
             self._flush(batch)
         elif self._explains:
             horizon = min(horizon, self.watched, self._first_waiting() - 1)
-        return self._release(horizon)
+        yield self._release(horizon)
 
     def _take_frames(self, frames: Frames | Checked) -> None:
         if isinstance(frames, Checked):
@@ -110,7 +123,9 @@ class Detectors:
         design = self._design
         now = verdict.blocks * design.bank.block
         if verdict.outcome == Outcome.CLEAR:
-            return Edge(now, Cause.PIN)
+            return Edge(
+                now, Cause.PIN, withdrawn=isinstance(verdict, Verdict) and verdict.withdrawn
+            )
         if isinstance(verdict, PinLevel):
             return Edge(now, Cause.PIN, Detection(design.scenario.snr1_db, now, detail=_LOST))
         found = read_alarm(
@@ -120,7 +135,7 @@ class Detectors:
             found = found._replace(angle_deg=None, elevation_deg=None, detail=_OTHER_PHASES)
         return Edge(now, Cause.PIN, found)
 
-    def _run_second_stage(self, stage: SecondStage, reached: int) -> None:
+    def _run_second_stage(self, stage: SecondStage, reached: int) -> Iterator[Found]:
         """Give it frames and the pin's edges in turn, however the stream was split."""
         self._pass_edges(stage, self.watched)
         while self._frames and self._frames[0].ends[0] <= reached:
@@ -130,6 +145,8 @@ class Detectors:
             self._pass_edges(stage, self.watched)
             pin_known = self._edges[0].sample - 1 if self._edges else self.watched
             self._findings += stage.close_step(min(pin_known, self.watched))
+            if stage.at_epoch_end and self._first_waiting() > self.watched:
+                yield self._release(self.watched)._replace(at_epoch_end=True)
 
     def _next_frames(self, stage: SecondStage, reached: int) -> Frames:
         """Up to the pin's next edge or the end of the epoch."""

@@ -8,12 +8,14 @@ from typing import TypeVar
 from threadpoolctl import ThreadpoolController
 
 from bitrush_model.bits import Sampling, Signs
+from bitrush_model.changes.site_memory import SiteMemory
 from bitrush_model.design import Design
 from bitrush_model.detection.analysis import Analysis, Step
-from bitrush_model.detection.batches import Batch, Reset
+from bitrush_model.detection.batches import Reset
 from bitrush_model.detection.counting import Chunk, Counter
 from bitrush_model.detection.software_bank import Gateware, SoftwareBank
 from bitrush_model.events import Timebase, Timed
+from bitrush_model.sources.emitters import Emitters
 
 T = TypeVar("T")
 
@@ -47,23 +49,28 @@ def events_of(
     """In time order, and as they are found."""
     own_time = Timebase(timebase.snapshot_rate_hz)
     counter = Counter(design, sampling or Sampling(), own_time, standalone, not standalone)
-    batches = SoftwareBank(design, counter, gateware=gateware).batches(map(Chunk, chunks))
-    for step in without_blas_threads(_steps(batches, own_time, standalone)):
+    bank = SoftwareBank(design, counter, gateware=gateware)
+    for step in without_blas_threads(_steps(bank, chunks, own_time, standalone)):
         yield from map(timebase.stamp, step.events)
 
 
 def _steps(
-    batches: Iterator[Batch | Reset], timebase: Timebase, standalone: bool
+    bank: SoftwareBank, chunks: Iterable[Signs], timebase: Timebase, standalone: bool
 ) -> Iterator[Step]:
     analysis, reached = None, 0
-    for batch in batches:
+    emitters, memory = Emitters(), SiteMemory()
+    for batch in bank.batches(map(Chunk, chunks)):
         if isinstance(batch, Reset):
             if analysis:
                 yield analysis.close(batch.start)
-            analysis = Analysis(batch, timebase.snapshot_rate_hz, standalone)
+            analysis = Analysis(
+                batch, timebase.snapshot_rate_hz, standalone, None, emitters, memory
+            )
         else:
             assert analysis is not None
             reached = batch.reached
             yield analysis.step(batch)
+            if analysis.wants_restart:
+                bank.restart()
     assert analysis is not None
     yield analysis.finish(reached)

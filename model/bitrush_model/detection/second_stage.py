@@ -1,10 +1,23 @@
 """The eigenvalue detector beside an adaptive bank: what each does about the other's alarms.
 
+At the end of each epoch, a young alarm is judged. If it shows a change that is no source, it is
+withdrawn, and the background is learned again or the antenna at fault is left out.
+
 Times are in snapshots.
 """
 
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from bitrush_model.changes import judgement
+from bitrush_model.changes.judgement import Change, Reference, judge
+from bitrush_model.changes.site_memory import SiteMemory
 from bitrush_model.detection.batches import Reset
-from bitrush_model.findings import Edge
+from bitrush_model.detection.change_reports import ChangeReports
+from bitrush_model.events import Fault, Health, Timebase
+from bitrush_model.findings import Cause, Edge
 from bitrush_model.health.monitor import Checked, HealthMonitor
 from bitrush_model.scenario.direction_finder import BearingOf
 from bitrush_model.scenario.standing_limit import standing_level
@@ -15,8 +28,27 @@ from bitrush_model.sources.tracks import Site
 _STALE_S = 0.2
 # The same for an alarm that the pin never showed.
 _STALE_ALONE_S = 0.75
+# An older alarm is not judged, since the sky's own movement may then look like a fault.
+_YOUNG_S = 5.0
 # A scan's alarm has a bearing, so the eigenvalue detector's waits for this many of its delays.
 _GRACE_DELAYS = 10
+
+
+class _Pin(Enum):
+    LOW = auto()
+    HIGH = auto()
+    EXCUSED = auto()  # it is high, but faulty antennas are the cause
+    OVERRULED = auto()  # its background no longer fits, so only a strong source counts
+
+
+@dataclass
+class _Alarm:
+    """From the first edge of either detector until both are quiet."""
+
+    began: int
+    onset: int
+    reference: Reference | None
+    pin_took_part: bool = False
 
 
 class SecondStage:
@@ -25,61 +57,94 @@ class SecondStage:
     `health` is told of the background, by which it judges dead antennas.
     """
 
-    def __init__(self, reset: Reset, health: HealthMonitor, bearing: BearingOf | None) -> None:
+    def __init__(
+        self, reset: Reset, health: HealthMonitor, bearing: BearingOf | None, memory: SiteMemory
+    ) -> None:
         design = reset.design
         self._scenario, self._health, self._has_pin = design.scenario, health, reset.has_pin
         self._detector = EigenvalueDetector(design.scenario, design.background, bearing)
+        self._memory = memory
+        self._reports = ChangeReports(Timebase(design.scenario.sample_rate_hz), health, memory)
         grace_s = _GRACE_DELAYS * design.expected.get("delay_worst_s", 0)
         self._grace = round(grace_s * design.scenario.sample_rate_hz)
         self.deferred: list[Edge] = []  # the detector's, while its alarm waits for the pin's
         self.left_of_epoch = self._detector.epoch
         self._now = reset.start  # the end of the last frame
-        self._pin = False
-        self._pin_excused = False  # it is high, but faulty antennas are the cause
-        self._alarm_began: int | None = None
-        self._pin_took_part = False
+        self._pin = _Pin.LOW
+        self._alarm: _Alarm | None = None
 
     @property
     def site(self) -> Site:
         """What sources are found against. While it is being learned, it may be far off."""
         drift = standing_level(self._scenario) if self._detector.learning else 0.0
-        return Site(*self._detector.site, drift)
+        return Site(*self._detector.site, drift, self._detector.learning)
 
     @property
-    def blind(self) -> bool:
-        """Whether the background is being learned, while no pin stands guard."""
-        return self._detector.learning and (self._pin_excused or not self._has_pin)
+    def faults(self) -> set[Fault]:
+        memory, faults = self._memory, set()
+        if self._detector.learning and self._pin != _Pin.HIGH:
+            unguarded = self._pin != _Pin.LOW or not self._has_pin
+            if unguarded or (memory.expects_sky and memory.hears_sky is None):
+                faults.add(Fault.LEARNING)
+        if memory.expects_sky and memory.hears_sky is False:
+            faults.add(Fault.NO_SKY)
+        return faults
+
+    @property
+    def wants_restart(self) -> bool:
+        """Whether the host has withdrawn an alarm, after which the bank must learn again too."""
+        return self._pin == _Pin.OVERRULED and not self._detector.alarmed
+
+    @property
+    def at_epoch_end(self) -> bool:
+        return self.left_of_epoch == self._detector.epoch
 
     def watch(self, checked: Checked) -> list[Edge]:
         """Take frames that lie within the epoch, and before the pin's next edge."""
         self._now = int(checked.frames.ends[-1])
         self.left_of_epoch -= int(checked.frames.lengths.sum())
-        return self._own(self._detector.watch(checked, self._pin))
+        return self._own(self._detector.watch(checked, self._pin == _Pin.HIGH))
 
-    def take_pin(self, edge: Edge) -> list[Edge]:
+    def take_pin(self, edge: Edge) -> list[Edge | Health]:
+        found: list[Edge | Health] = [*self._overdue(edge.sample - 1)]
+        if edge.withdrawn and self._pin == _Pin.HIGH:
+            found += self._judge(edge.sample, pin_withdrew=True)
+        elif self._pin == _Pin.OVERRULED and not (edge.withdrawn or self._is_strong(edge)):
+            return found
         detection = edge.detection and self._detector.explain(edge.detection)
-        self._pin = detection is not None
-        self._pin_excused = edge.detection is not None and not self._pin
-        edges = self._overdue(edge.sample - 1)
-        edges.append(edge._replace(detection=detection))
-        if not self._pin:
-            return edges + self._review()
+        if detection is None:
+            self._pin = _Pin.EXCUSED if edge.detection else _Pin.LOW
+            return [*found, Edge(edge.sample, Cause.PIN), *self._review()]
+        alarm = self._begin(detection.onset)
+        self._pin, alarm.pin_took_part = _Pin.HIGH, True
+        found.append(Edge(edge.sample, Cause.PIN, detection, reference=alarm.reference))
         if self.deferred and self.deferred[-1].detection:
-            edges.append(self.deferred[-1]._replace(sample=edge.sample))
+            found.append(self.deferred[-1]._replace(sample=edge.sample))
         self.deferred = []
-        return edges
+        return found
 
-    def close_step(self, pin_known: int) -> list[Edge]:
+    def close_step(self, pin_known: int) -> list[Edge | Health]:
         """Call it after `watch`, once the pin's edges up to `pin_known` are taken."""
-        edges = []
+        found: list[Edge | Health] = [*self._overdue(pin_known)]
         if self.left_of_epoch <= 0:
-            detector = self._detector
-            self.left_of_epoch = detector.epoch
-            edges = self._review()
-            detector.close_epoch()
-            if detector.tracker and not detector.learning:
-                self._health.expect(detector.tracker.coherence, detector.tracker.snapshots)
-        return edges + self._overdue(pin_known)
+            self.left_of_epoch = self._detector.epoch
+            found += [*self._judge(self._now), *self._review()]
+            self._detector.close_epoch()
+            found += self._take_background()
+        return found
+
+    def withdraw(self, now: int, relearn: bool = True) -> list[Edge]:
+        """End the alarm, which was no interference. Without `relearn`, an antenna was its cause."""
+        if relearn:
+            self._detector.relearn(now)
+        else:
+            self._detector.give_up_alarm()
+        if relearn and self._has_pin:
+            self._pin = _Pin.OVERRULED
+        elif self._pin == _Pin.HIGH:
+            self._pin = _Pin.EXCUSED
+        self.deferred, self._alarm = [], None
+        return [Edge(now, cause, withdrawn=True) for cause in (Cause.PIN, Cause.EIGENVALUE)]
 
     def flush(self, now: int, relearn: bool) -> list[Edge]:
         """No frames are coming. With `relearn`, the background is too old to keep."""
@@ -92,7 +157,9 @@ class SecondStage:
         """Hold an alarm back while the pin may yet raise it, and all that follows it."""
         certain = []
         for edge in edges:
-            if self.deferred or (edge.detection and not self._pin):
+            if edge.detection:
+                edge = edge._replace(reference=self._begin(edge.detection.onset).reference)
+            if self.deferred or (edge.detection and self._pin != _Pin.HIGH):
                 self.deferred.append(edge)
                 continue
             if edge.detection and self._grace:
@@ -111,22 +178,70 @@ class SecondStage:
             edges.append(self.deferred.pop(0))
         return edges
 
+    def _is_strong(self, edge: Edge) -> bool:
+        limit_db = self._scenario.standing_limit_db
+        return edge.detection is not None and edge.detection.snr_db > limit_db
+
+    def _begin(self, onset: int) -> _Alarm:
+        self._alarm = self._alarm or _Alarm(self._now, onset, self._reference(onset))
+        return self._alarm
+
+    def _reference(self, onset: int) -> Reference | None:
+        """Nothing is judged against a fixed background, since no other could take its place."""
+        detector, memory = self._detector, self._memory
+        if not (detector.tracker and (before := detector.before(onset))):
+            return None
+        if not memory.expects_sky or memory.hears_sky is not False:
+            return Reference(before)
+        return Reference(
+            before, np.zeros_like(before.coherence) if memory.sky is None else memory.sky
+        )
+
+    def _age_s(self, alarm: _Alarm) -> float:
+        return (self._now - alarm.began) / self._scenario.sample_rate_hz
+
+    def _judge(self, now: int, pin_withdrew: bool = False) -> list[Edge | Health]:
+        alarm, detector = self._alarm, self._detector
+        is_on = self._pin == _Pin.HIGH or detector.alarmed
+        if not (is_on and alarm and alarm.reference) or self._age_s(alarm) > _YOUNG_S:
+            return []
+        seen, healthy = detector.since(alarm.onset)
+        found = judge(alarm.reference, seen, healthy)
+        if found.is_noise and len(healthy) < self._scenario.sensors and not detector.alarmed:
+            return [*self.withdraw(now, relearn=False)]
+        if found.is_fault or (pin_withdrew and found.favours_fault):
+            assert found.change is not None
+            change = found.change
+        elif pin_withdrew and not found.fits_sources:
+            change = Change(judgement.Cause.CHANGED)
+        else:
+            return []
+        event = self._reports.change(now, change, alarm.reference.before)
+        return [event, *self.withdraw(now, relearn=change.antenna is None)]
+
+    def _take_background(self) -> list[Edge | Health]:
+        """What it shows at the end of an epoch."""
+        detector, now = self._detector, self._now
+        background = None if detector.learning else detector.before(now)
+        if not (detector.tracker and background):
+            return []
+        self._health.expect(detector.tracker.coherence, detector.tracker.snapshots)
+        if self._alarm:
+            return []
+        seen, healthy = detector.since(0)
+        found: list[Edge | Health] = [*self._reports.sky(now, background, healthy)]
+        if returned := self._reports.returns(now, seen, healthy, background.coherence):
+            found += [*returned, *self.withdraw(now)]
+        return found
+
     def _review(self) -> list[Edge]:
         """Learn again, if a long alarm has left the background stale."""
-        detector, edges = self._detector, []
-        if not detector.tracker:
+        detector, alarm, edges = self._detector, self._alarm, []
+        if alarm is None or self._pin == _Pin.HIGH:
             return []
-        if self._is_stale() and not (self._pin or detector.learning) and detector.is_below_limit():
+        stale = self._age_s(alarm) > (_STALE_S if alarm.pin_took_part else _STALE_ALONE_S)
+        if stale and detector.tracker and not detector.learning and detector.is_below_limit():
             edges = self._own(detector.relearn(self._now))
-        if not (self._pin or detector.alarmed):
-            self._alarm_began, self._pin_took_part = None, False
-        elif self._alarm_began is None:
-            self._alarm_began = self._now
-        self._pin_took_part |= self._pin
+        if not detector.alarmed:
+            self._alarm = None
         return edges
-
-    def _is_stale(self) -> bool:
-        if self._alarm_began is None:
-            return False
-        age_s = (self._now - self._alarm_began) / self._scenario.sample_rate_hz
-        return age_s > (_STALE_S if self._pin_took_part else _STALE_ALONE_S)

@@ -101,6 +101,11 @@ class SoftwareBank:
         self._gateware, self._trace = gateware, trace
         self._fed = 0  # snapshots in the chunks whose batches have been yielded
         self._last = _Decided(0, [], False, False, [])
+        self._restart_wanted = False
+
+    def restart(self) -> None:
+        """Have the bank learn afresh before the next batch."""
+        self._restart_wanted = True
 
     def batches(self, chunks: Iterable[Chunk], ahead: bool = False) -> Iterator[Batch | Reset]:
         """With `ahead`, which is not for a pipe, other threads work on later chunks meanwhile."""
@@ -117,7 +122,7 @@ class SoftwareBank:
                 ended = yield from self._run(run, counted, waiting, ahead and not self._gateware)
                 yield Batch(self._fed, run.finish(), faults=self._faults(Chunk()))
             if not ended:
-                design = unlearned(design)
+                design, self._restart_wanted = unlearned(design), False
 
     def _run(
         self, run: _BankRun, counted: Iterator[Counted], waiting: deque[Counted], ahead: bool
@@ -143,7 +148,8 @@ class SoftwareBank:
     def _must_relearn(self, run: _BankRun, chunk: Chunk) -> bool:
         """Under alarm the bank keeps its background, and learns again once the source has gone."""
         stale = chunk.gap_s > LONG_GAP_S and not self._last.alarmed
-        return stale and self._design.scenario.follow and self._fed > run.start
+        wanted = stale or self._restart_wanted
+        return wanted and self._design.scenario.follow and self._fed > run.start
 
     def _batch(self, counted: Counted, decided: _Decided) -> Batch:
         chunk, self._last = counted.chunk, decided

@@ -16,6 +16,8 @@ from bitrush_model.sources.kinds import Beam
 # A source is classified from three of the longest periods that are to be found.
 _DWELL_S = 6e-3
 _SHORTEST_DWELL = 24 * FRAME
+# A satellite's power is measured over up to so many dwells.
+CODE_DWELLS = 3
 
 
 class Onset(NamedTuple):
@@ -33,6 +35,16 @@ class RecentAir:
         self._rate_hz, self._carrier_hz = snapshot_rate_hz, carrier_hz
         self.dwell = max(round(_DWELL_S * snapshot_rate_hz), _SHORTEST_DWELL)
         self.signs = RecentSigns()
+        self.quiet: Capture | None = None  # from before the alarm
+
+    def keep_quiet_before(self, onset: int) -> None:
+        """A board has no signs from just then, so those of the last background scan stay."""
+        stop = onset - self.dwell // 3
+        capture = self.signs.between(
+            stop - CODE_DWELLS * self.dwell, stop, CODE_DWELLS * self.dwell
+        )
+        if capture and capture.stop - capture.start >= self.dwell:
+            self.quiet = capture
 
     def snapshots(self, capture: Capture, inflation: float) -> Beam:
         """Those of all antennas, before they are summed."""

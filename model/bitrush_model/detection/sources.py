@@ -6,6 +6,7 @@ Times are in snapshots.
 from collections.abc import Iterable, Iterator
 
 from bitrush_model.bits.recent import Capture
+from bitrush_model.changes.judgement import Reference
 from bitrush_model.detection.background_scan import BackgroundScan, Sighting
 from bitrush_model.detection.batches import Reset
 from bitrush_model.detection.source_reports import Onset, RecentAir, SourceReports
@@ -39,21 +40,31 @@ class Sources:
         self._hidden: dict[Cause, int] = {}  # the id of each that is on
         self.wants_capture = False
 
-    def add(self, frames: list[tuple[Counts, Site | None]], captures: Iterable[Capture]) -> None:
+    @property
+    def are_satellites(self) -> bool:
+        """Whether the alarm's sources have all turned out to be satellites."""
+        return self._tracks.kinds == {"satellite"}
+
+    def add_frames(self, frames: list[tuple[Counts, Site | None]]) -> None:
         for counts, site in frames:
             self._tracks.add(counts, site)
             if site:
                 self._inflation = site.inflation
+
+    def add_captures(self, captures: Iterable[Capture]) -> None:
         for capture in captures:
             self._air.signs.add(capture)
 
-    def begin(self, now: int, onset: int) -> None:
+    def begin(self, now: int, onset: int, reference: Reference | None) -> None:
         """A detector has found a new source."""
+        if not self._tracks.following:
+            self._air.keep_quiet_before(onset)
+            self._track_reports.reference = reference
         self._tracks.begin(now, onset)
 
-    def end(self, now: int, until: int) -> Iterator[Onset | SourceEnd]:
+    def end(self, now: int, until: int, withdrawn: bool) -> Iterator[Onset | SourceEnd]:
         """The last detector goes off at `until`."""
-        yield from self._tracks.end(now, until)
+        yield from self._tracks.end(now, until, withdrawn=withdrawn)
         self._scan.put_off(until)
 
     def flush(self, now: int, gone: bool) -> Iterator[Onset | SourceEnd]:
@@ -67,6 +78,7 @@ class Sources:
         quiet = not self._tracks.following
         while quiet and (capture := self._scan.capture(until)):
             now = max(now, min(capture.stop, until))
+            self._air.quiet = capture
             source = self._scan.scan(capture, self._inflation, now)
             yield from self.sight(Sighting(now, Cause.PERIODIC, source), capture.start)
         yield from self._tracks.advance(now, until)

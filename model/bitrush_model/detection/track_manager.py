@@ -66,6 +66,12 @@ class TrackManager:
     def following(self) -> bool:
         return self._began is not None
 
+    @property
+    def kinds(self) -> set[str | None]:
+        """Of the sources that are on. It is None for one that has not been reported."""
+        tracks = self._tracker.tracks if self.following else []
+        return {track.kind for track in tracks if not track.dropped}
+
     def add(self, counts: Counts, site: Site | None) -> None:
         """Take the next frames, and the background of their time if that is not the design's."""
         self._frames.append((counts, site))
@@ -96,8 +102,13 @@ class TrackManager:
             while len(self._frames) > 2 and self._frames[1][0].end < until - self.history:
                 self._frames.popleft()
 
-    def end(self, now: int, until: int, gone: bool = True) -> Iterator[Onset | SourceEnd]:
-        """The alarm ends at `until`, or with `gone` false, the stream does."""
+    def end(
+        self, now: int, until: int, gone: bool = True, withdrawn: bool = False
+    ) -> Iterator[Onset | SourceEnd]:
+        """The alarm ends at `until`, or with `gone` false, the stream does.
+
+        If it is `withdrawn`, the tracks that have not been reported were no sources.
+        """
         latest = self._frames[-1][0].end if self._frames else self._stepped
         # A short frame that reaches past the end holds nothing of the source. A long one may.
         last = self._frame_end(until - FRAME + 1) or latest
@@ -109,7 +120,7 @@ class TrackManager:
         tracker, self._began = self._tracker, None
         for track in tracker.tracks:
             track.dropped |= gone
-        if self._site:
+        if self._site and not withdrawn:
             self._reports.review(tracker, self._site, now, all_of_them=True)
         tracker.restart()
         yield from self._reports.events(tracker, now)
@@ -147,6 +158,8 @@ class TrackManager:
         assert self._began is not None
         counts, site = self._take_frames(end)
         age_s = (end - self._began) / self._design.scenario.sample_rate_hz
+        if site and site.learning and (reference := self._reports.reference):
+            site = site._replace(background=reference.before.coherence)
         self._site = _aged(site, age_s) if site else self._known[1]
         self._stepped, onset = end, None
         if last or end >= self._began + FRAME:

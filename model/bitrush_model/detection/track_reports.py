@@ -7,13 +7,16 @@ import numpy as np
 
 from bitrush_model.bits import FRAME
 from bitrush_model.bits.recent import Capture
-from bitrush_model.detection.source_reports import Onset, RecentAir, SourceReports
+from bitrush_model.changes.judgement import Judgement, Mean, Reference, judge
+from bitrush_model.detection.source_reports import CODE_DWELLS, Onset, RecentAir, SourceReports
 from bitrush_model.events import SourceEnd
+from bitrush_model.second_stage.source_estimate import NOTHING_DB
 from bitrush_model.sources.beams import Beams
 from bitrush_model.sources.classification import Aim, Classification, classify, from_counts
+from bitrush_model.sources.codes import BEYOND_SKY_DB, are_satellites
 from bitrush_model.sources.emitters import Emitters
 from bitrush_model.sources.tracker import Tracker
-from bitrush_model.sources.tracks import Site, Track
+from bitrush_model.sources.tracks import Counts, Site, Track
 
 # Beside another source, one that lasts for less may be the distortion of that one's onset.
 _BRIEFEST = 3 * FRAME
@@ -21,14 +24,19 @@ _BRIEFEST = 3 * FRAME
 _FEWEST_SIGNS = 4 * FRAME
 # A capture that shows this much less than the counts is from a part of a frame without the source.
 _ABSENT_DB = 10.0
+# A track that may be another change than a source is held back for up to so many dwells.
+_DOUBT_DWELLS = 10
+# A faint source is tested for satellites at ages that grow by this factor, up to so many dwells.
+_RECHECK_FACTOR, _RECHECK_DWELLS = 3, 1000
 
 
 class _Waiting(NamedTuple):
     track: Track
     aim: Aim
-    inflation: float
+    site: Site
     coarse: bool  # its frames are long, so its onset and end are known only roughly
     deadline: int
+    start: int  # of the signs that will do
 
 
 class TrackReports:
@@ -43,6 +51,7 @@ class TrackReports:
         self._air, self._emitters, self._reports = air, emitters, reports
         self._timeout = timeout
         self.waiting: list[_Waiting] = []
+        self.reference: Reference | None = None  # of this alarm, if its background can be relearned
         self._reported: list[Track] = []
         self._last_end = 0  # when the last track to be dropped was last seen
 
@@ -54,48 +63,90 @@ class TrackReports:
             due = all_of_them or track.dropped or now - track.onset >= self._air.dwell
             if track.id is not None:
                 self._emitters.remember(track.id, track.response, track.error)
+                if track.recheck_at is not None and now >= track.recheck_at and not track.dropped:
+                    track.recheck_at = None
+                    self._wait(track, tracker, site, now, now - CODE_DWELLS * self._air.dwell)
             elif due and not track.alone and track.last_seen - track.onset < _BRIEFEST:
                 track.dropped = True
-            elif due:
+            elif due and self._is_source(track, tracker, site, now, all_of_them or track.dropped):
                 track.id = self._emitters.identify(track.response, track.error)
-                aim = _aim_at(track, tracker, site)
-                coarse = bool(tracker.past and tracker.past.lengths.max() > FRAME)
-                deadline = now + self._timeout
-                self.waiting.append(_Waiting(track, aim, site.inflation, coarse, deadline))
+                self._wait(track, tracker, site, now, track.onset)
+
+    def _is_source(self, track: Track, tracker: Tracker, site: Site, now: int, last: bool) -> bool:
+        """As against a fault. While that is in doubt it is not, unless this is the `last` look."""
+        if self.reference is None:
+            return True
+        found = _judged(self.reference, _counts_of(track, tracker, track.last_seen), site)
+        if found.is_source or not (last or now - track.onset >= _DOUBT_DWELLS * self._air.dwell):
+            return found.is_source
+        # A fault lasts, even where the track that it caused has not.
+        return not _judged(self.reference, _counts_of(track, tracker, now), site).favours_fault
+
+    def _wait(self, track: Track, tracker: Tracker, site: Site, now: int, start: int) -> None:
+        coarse = bool(tracker.past and tracker.past.lengths.max() > FRAME)
+        aim, deadline = _aim_at(track, tracker, site), now + self._timeout
+        self.waiting.append(_Waiting(track, aim, site, coarse, deadline, max(start, track.onset)))
 
     def events(self, tracker: Tracker, now: int, wait: bool = True) -> Iterator[Onset | SourceEnd]:
         """Those that can be reported by now."""
         waiting, self.waiting = self.waiting, []
         for entry in waiting:
-            track = entry.track
             found = self._classified(entry)
             if found is None and wait and now < entry.deadline:
                 self.waiting.append(entry)
                 continue
-            found = found or from_counts(entry.aim, track.power)
+            found = found or from_counts(entry.aim, entry.track.power)
+            yield from self._report(entry, found, tracker, now)
+            yield from self._ends(now)
+        yield from self._ends(now)
+
+    def _report(
+        self, entry: _Waiting, found: Classification, tracker: Tracker, now: int
+    ) -> Iterator[Onset | SourceEnd]:
+        track, age = entry.track, now - entry.track.onset
+        assert track.id is not None
+        if self.reference and _may_be_satellite(track, found):
+            if self._is_satellite(entry):
+                found = found._replace(kind=found.kind._replace(name="satellite"))
+            elif age < _RECHECK_DWELLS * self._air.dwell:
+                track.recheck_at = track.onset + _RECHECK_FACTOR * age
+        if track.kind is None and found.snr_db <= NOTHING_DB:
+            track.dropped = True
+        elif track.kind is None:
+            self._reported.append(track)
             if found.kind.name != "unknown":
                 # Less is now put down to its distortion, which may have hidden another source.
                 track.duty, track.gaussian = found.kind.duty or 1.0, found.kind.gaussian
                 if not track.dropped:
                     tracker.again = max(track.onset, self._last_end)
-            assert track.id is not None
-            self._reported.append(track)
+            track.kind = found.kind.name
             yield from self._reports.start(now, track.id, track.onset, track.response, found)
-            yield from self._ends(now)
-        yield from self._ends(now)
+        elif found.kind.name == "satellite" and track in self._reported:
+            track.kind = found.kind.name
+            yield from self._reports.end(now, track.id, track.last_seen)
+            yield from self._reports.start(now, track.id, track.onset, track.response, found)
+
+    def _is_satellite(self, entry: _Waiting) -> bool:
+        air, inflation = self._air, entry.site.inflation
+        capture = air.signs.between(entry.start, entry.track.last_seen, CODE_DWELLS * air.dwell)
+        if not (capture and air.quiet and entry.aim.weights.any()):
+            return False
+        now, before = (entry.aim.beam(air.snapshots(c, inflation)) for c in (capture, air.quiet))
+        return are_satellites(now, before)
 
     def _classified(self, entry: _Waiting) -> Classification | None:
         """None while there are too few signs of it."""
         track, aim = entry.track, entry.aim
-        capture = self._air.signs.between(track.onset, track.last_seen, self._air.dwell)
+        capture = self._air.signs.between(entry.start, track.last_seen, self._air.dwell)
         enough = max(min(_FEWEST_SIGNS, (track.last_seen - track.onset) // 2), 1)
         if not capture or capture.stop - capture.start < enough or not aim.weights.any():
             return None
         found, counted = self._classify(entry, capture), from_counts(aim, track.power)
-        return counted if entry.coarse and found.snr_db < counted.snr_db - _ABSENT_DB else found
+        absent = entry.coarse and found.snr_db < counted.snr_db - _ABSENT_DB
+        return counted if absent or found.snr_db <= NOTHING_DB else found
 
     def _classify(self, entry: _Waiting, capture: Capture) -> Classification:
-        track, aim, inflation = entry.track, entry.aim, entry.inflation
+        track, aim, inflation = entry.track, entry.aim, entry.site.inflation
         found = classify(aim, self._air.snapshots(capture, inflation))
         if found.kind.name != "unknown" or track.last_seen - track.onset >= 2 * _FEWEST_SIGNS:
             return found
@@ -112,13 +163,30 @@ class TrackReports:
             yield from self._reports.end(now, track.id, track.last_seen)
 
 
-def _aim_at(track: Track, tracker: Tracker, site: Site) -> Aim:
-    """A beam on that track, with nulls on those that were on beside it."""
+def _may_be_satellite(track: Track, found: Classification) -> bool:
+    """It matters only for a source that lasts."""
+    wide = found.kind.name in ("noise", "unknown") and found.snr_db < BEYOND_SKY_DB
+    return wide and not track.dropped
+
+
+def _judged(reference: Reference, counts: Counts, site: Site) -> Judgement:
+    length = int(counts.lengths.sum())
+    seen = Mean(counts.coherence.sum(axis=0) / length, length / site.inflation)
+    return judge(reference, seen, np.flatnonzero(~counts.ever_faulty))
+
+
+def _counts_of(track: Track, tracker: Tracker, until: int) -> Counts:
+    """From its onset on, as far as they are kept."""
     past = tracker.past
     assert past is not None
-    others = [t for t in tracker.tracks if t is not track and t.last_seen > t.onset]
     counts = past.after(min(track.onset, past.end - 1))
-    counts = counts.cut(0, max(int(counts.ends.searchsorted(track.last_seen, "right")), 1))
+    return counts.cut(0, max(int(counts.ends.searchsorted(until, "right")), 1))
+
+
+def _aim_at(track: Track, tracker: Tracker, site: Site) -> Aim:
+    """A beam on that track, with nulls on those that were on beside it."""
+    others = [t for t in tracker.tracks if t is not track and t.last_seen > t.onset]
+    counts = _counts_of(track, tracker, track.last_seen)
     beams = Beams([track, *others], site.background, counts.ever_faulty)
     powers = counts.lengths @ beams.powers(counts)[0] / counts.lengths.sum()
     taken = float(np.maximum(powers[1:], 0).sum()) / beams.antennas

@@ -11,6 +11,7 @@ antennas. It also leaves faulty antennas out, and measures a source's level and 
 6. After each *epoch*, `BackgroundTracker` moves the background on, if no source was there.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
@@ -20,6 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bitrush_model.bits import FRAME
+from bitrush_model.changes.judgement import Mean
 from bitrush_model.findings import Cause, Detection, Edge
 from bitrush_model.health.monitor import Checked
 from bitrush_model.physics.responses import is_same_source
@@ -27,8 +29,12 @@ from bitrush_model.scenario import Background, Scenario
 from bitrush_model.scenario.direction_finder import Bearing, BearingOf
 from bitrush_model.scenario.standing_limit import standing_level, strongest_level
 from bitrush_model.second_stage.background_tracker import BackgroundTracker
-from bitrush_model.second_stage.early_sums import EarlySums
-from bitrush_model.second_stage.source_estimate import SourceEstimate, eigenvalues, estimate_source
+from bitrush_model.second_stage.source_estimate import (
+    NOTHING_DB,
+    SourceEstimate,
+    eigenvalues,
+    estimate_source,
+)
 from bitrush_model.second_stage.thresholds import Thresholds
 from bitrush_model.second_stage.windows import LOWER, Stop, Windows
 
@@ -41,6 +47,10 @@ _LOCAL_SHARE = 0.75
 _REMEMBERED = 8
 # Onsets that are tried, evenly on a log scale, which finds one to about a quarter of its age.
 _ONSETS = 24
+# With fewer snapshots before an onset, white noise is the better guess of the background.
+_LEAST_BEFORE = 8 * FRAME
+# The bank may measure a background at this share of the standing limit as one above it.
+_NEAR_LIMIT = 0.8
 
 
 class _Candidate(NamedTuple):
@@ -75,7 +85,6 @@ class EigenvalueDetector:
         self._allowed = known.snapshots, thresholds.spike(known.coherence)
         self._unconfirmed: _Candidate | None = None
         self._above_limit = False
-        self._early = EarlySums(scenario.sensors)
         # The sources of the incident under way. A quiet monitor has none.
         self._sources: deque[SourceEstimate] = deque(maxlen=_REMEMBERED)
 
@@ -98,9 +107,9 @@ class EigenvalueDetector:
         edges: list[Edge] = []
         if pin or self._above_limit:
             self._discard_epoch()
-        if self.learning and self._bearing:
-            self._early.add(frames.ends, frames.lengths, coherence)
-        if not self.learning:
+        if self.learning:
+            self._windows.keep((frames.lengths, frames.ends, coherence, faulty))
+        else:
             unknown = ~self.tracker.known if self.tracker else False
             edges += self._test(frames.lengths, frames.ends, coherence, faulty | unknown)
         if self.tracker:
@@ -115,10 +124,7 @@ class EigenvalueDetector:
         """
         windows, onset = self._windows, alarm.onset
         if self.learning:
-            if not self._bearing or not (means := self._early.around(onset)):
-                return alarm
-            source = estimate_source(*means, np.arange(self._scenario.sensors))
-            return alarm._replace(**self._bearing(source.vector)._asdict())
+            return self._with_early_bearing(alarm)
         size = windows.within(windows.end - onset + FRAME)
         healthy = windows.healthy(size)
         if len(healthy) < self._scenario.sensors and not windows.exceeds(size, LOWER):
@@ -127,7 +133,49 @@ class EigenvalueDetector:
             return alarm
         # Frames that the source fills only in part would dilute it.
         source = self._estimate(windows.within(windows.end - onset), healthy)
-        return self._described(onset, source)
+        return self._described(onset, source) if source.snr_db > NOTHING_DB else alarm
+
+    def _with_early_bearing(self, alarm: Detection) -> Detection:
+        """While no background is known."""
+        windows, antennas = self._windows, np.arange(self._scenario.sensors)
+        if not (self._bearing and windows.since_restart):
+            return alarm
+        seen, before = self.since(alarm.onset)[0].coherence, self._before_onset(alarm.onset)
+        background = np.eye(len(antennas), dtype=complex)
+        if before and self._may_hold_source(before):
+            seen = windows.mean(windows.since_restart)
+        elif before:
+            background = before.coherence
+        source = estimate_source(seen, background, antennas)
+        return alarm._replace(**self._bearing(source.vector)._asdict())
+
+    def since(self, start: int) -> tuple[Mean, NDArray[np.intp]]:
+        """The frames from that snapshot on, an epoch at most, and their healthy antennas."""
+        windows = self._windows
+        size = windows.within(min(windows.end - start, self.epoch))
+        snapshots = int(windows.length(size)) / self._thresholds.background.inflation
+        return Mean(windows.mean(size), snapshots), windows.healthy(size)
+
+    def before(self, onset: int) -> Mean | None:
+        """The background, or while that is being learned, the frames before `onset`."""
+        if not self.learning:
+            learned = self.tracker.snapshots if self.tracker else math.inf
+            return Mean(self._background, learned / self._thresholds.background.inflation)
+        before = self._before_onset(onset)
+        return before if before and not self._may_hold_source(before) else None
+
+    def _may_hold_source(self, before: Mean) -> bool:
+        """The bank raises an alarm for a background above its limit, with no onset of its own."""
+        return strongest_level(before.coherence) > _NEAR_LIMIT * standing_level(self._scenario)
+
+    def _before_onset(self, onset: int) -> Mean | None:
+        inflation, windows = self._thresholds.background.inflation, self._windows
+        sizes = np.array([windows.since_restart, windows.within(windows.end - onset + FRAME)])
+        lengths = windows.length(sizes)
+        if (length := int(lengths[0] - lengths[1])) < _LEAST_BEFORE:
+            return None
+        sums = windows.mean(sizes) * lengths[:, None, None]
+        return Mean((sums[0] - sums[1]) / length, length / inflation)
 
     def _described(self, onset: int, source: SourceEstimate) -> Detection:
         bearing = self._bearing(source.vector) if self._bearing else Bearing()
@@ -146,11 +194,14 @@ class EigenvalueDetector:
         assert self.tracker is not None
         edges = [Edge(now, Cause.EIGENVALUE)] if self.alarmed else []
         self.tracker.forget()
-        self._early = EarlySums(self._scenario.sensors)
+        self.give_up_alarm()
+        self._gain, self._above_limit = 1.0, False
+        return edges
+
+    def give_up_alarm(self) -> None:
         self._sources.clear()
         self._windows.restart()
-        self._unconfirmed, self._gain, self._above_limit = None, 1.0, False
-        return edges
+        self._unconfirmed = None
 
     def close_epoch(self) -> None:
         """Move the background on. Call it after every `epoch` snapshots."""
@@ -163,6 +214,7 @@ class EigenvalueDetector:
         self._background = self.tracker.coherence
         self._above_limit = self._is_above_limit(self._background)
         if was_learning:
+            self._windows.restart()
             site = replace(thresholds.background, inflation=self.tracker.inflation)
             self._thresholds = thresholds = Thresholds(self._scenario, site, thresholds.windows)
         learned, spike = self.tracker.snapshots, thresholds.spike(self._background)

@@ -15,6 +15,8 @@ from bitrush_model.scenario import power_share, share_db
 _PART = 1 / 3
 # Signs hardly change with the level beyond this range.
 _LEVELS_DB = (-60.0, 30.0)
+# No run is long enough to measure a level below this, so it is only noise.
+NOTHING_DB = -35.0
 
 
 class SourceEstimate(NamedTuple):

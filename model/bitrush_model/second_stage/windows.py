@@ -23,6 +23,7 @@ _HISTORY_WINDOWS = 4
 _AHEAD, _TOGETHER = 6, 32
 # What that leaves of a threshold, which is far more than single precision can err by.
 _MARGIN = 0.9999
+_NO_TESTS = np.zeros((0, 2), np.int64)
 
 _PROGRESS = np.dtype(
     [
@@ -210,6 +211,16 @@ class Windows:
             batch, self._history, self._progress, tests, alarmed, (self._work, self._parts)
         )
         return taken, Stop(stop), size
+
+    def keep(self, batch: tuple[NDArray, ...]) -> None:
+        """Take frames without testing them."""
+        tests = (
+            np.ascontiguousarray(self.background),
+            self.thresholds,
+            _NO_TESTS,
+            *self._timing[1:],
+        )
+        _advance(batch, self._history, self._progress, tests, False, (self._work, self._parts))
 
     def restart(self, needed: int = 0) -> None:
         """Forget the frames so far, after it took `needed` snapshots to find a source."""

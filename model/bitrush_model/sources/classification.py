@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bitrush_model.bits import Signs
+from bitrush_model.sources.codes import is_spoofer
 from bitrush_model.sources.kinds import Beam, Kind, kind_of
 from bitrush_model.sources.limiting import CEILING_DB, snr_of
 
@@ -29,6 +30,15 @@ class Aim(NamedTuple):
     noise: float  # that they pass while no source is on
     others: float = 0.0  # the share of the signs that other sources take
 
+    @property
+    def left(self) -> float:
+        return max(1 - self.others, 0.05)
+
+    def beam(self, array: Beam) -> Beam:
+        """`array` holds the snapshots of all antennas, and not yet their sum."""
+        weights = (self.weights.conj() / math.sqrt(self.noise * self.left)).astype(np.complex64)
+        return array._replace(samples=weights @ array.samples)
+
 
 def snapshots_of(signs: Signs) -> NDArray:
     """Antennas × time, each with a power of 1."""
@@ -37,17 +47,19 @@ def snapshots_of(signs: Signs) -> NDArray:
 
 
 def classify(aim: Aim, array: Beam, codes: bool = True) -> Classification:
-    """`array` holds the snapshots of all antennas, and not yet their sum."""
-    antennas, left = np.count_nonzero(aim.response), max(1 - aim.others, 0.05)
-    weights = (aim.weights.conj() / math.sqrt(aim.noise * left)).astype(np.complex64)
-    beam = array._replace(samples=weights @ array.samples)
+    """`array` is as for `Aim.beam`. Without `codes`, no spoofer is looked for."""
+    antennas, left, beam = np.count_nonzero(aim.response), aim.left, aim.beam(array)
 
     def shares(powers: NDArray) -> NDArray:
         return (powers - 1) * aim.noise * left / max(antennas - aim.noise, 0.5)
 
     floor = 1 - min(max(float(shares(beam.power.mean())), 0) / left, 1)
-    kind = kind_of(beam, floor, codes)
+    kind = kind_of(beam, floor)
     snr_db, saturated = level_of(shares(kind.profile), aim, kind.gaussian)
+    if codes and kind.gaussian and kind.name in ("noise", "unknown"):
+        excess = float(kind.profile[0]) - floor
+        if is_spoofer(array, beam, aim.response, excess, snr_db):
+            kind = kind._replace(name="spoofer")
     # Pulses that were not resolved may be any number of times as strong as they look.
     parts = min(len(kind.profile), (kind.period_s or 1) * beam.rate_hz / beam.inflation)
     blurred = kind.duty is not None and kind.duty * parts < 3

@@ -6,9 +6,10 @@ The first rule that holds decides, and with none the kind is `unknown`.
 2. The power repeats. It is a `sweep` if the frequency moves within a pulse, or else `pulses`.
 3. `sweep`: the power is steady, and the frequency repeats.
 4. `pulses`: there are short bursts with no period, alone or over steady noise.
-5. `sweep`: it is a tone at each moment, whose frequency wanders.
-6. `spoofer`: the beam repeats after 1 ms, and several C/A codes make up much of it.
-7. `noise`: the beam is wide-band, and strong enough that any of the above would have shown.
+5. `sweep`: its frequency repeats faintly, or it is a tone whose frequency wanders.
+6. `noise`: the beam is wide-band, and strong enough that any of the above would have shown.
+
+`codes.py` then finds the spoofers and the satellites among the last two.
 """
 
 import math
@@ -18,9 +19,7 @@ import numpy as np
 from numpy.fft import fft, fftfreq
 from numpy.typing import NDArray
 
-from bitrush_model.bits import FrontEnd, Signs
-from bitrush_model.physics.gps import CHIP_RATE_HZ, CHIPS
-from bitrush_model.sources.periods import folded, period_of
+from bitrush_model.sources.periods import folded, line_period, period_of
 from bitrush_model.stats.mean_power import mean_power_quantile
 
 # Samples in a spectrum. Three of its lines hold a tone.
@@ -38,10 +37,6 @@ _WINDOWS, _CHANCE = (16, 64, 256), 1e-8
 # Beyond this duty the power is steady, but for the ripple that limiting gives it.
 _STEADY = 0.93
 _SIGMAS = 6.0
-# A spoofer sends at least this many codes.
-_CODES = 4
-# They make up this share of its beam, after the search has limited that once more.
-_CODE_SHARE = 0.25
 
 
 class Beam(NamedTuple):
@@ -69,8 +64,8 @@ class Kind(NamedTuple):
     duty: float | None = None
 
 
-def kind_of(beam: Beam, floor: float = 1.0, codes: bool = True) -> Kind:
-    """`floor` is the noise that the source has left. Without `codes`, no spoofer is looked for."""
+def kind_of(beam: Beam, floor: float = 1.0) -> Kind:
+    """`floor` is the noise that the source has left."""
     power = beam.power
     steady, length = np.array([power.mean()], float), len(power)
     excess, error = steady[0] - floor, steady[0] * math.sqrt(beam.inflation / length)
@@ -88,10 +83,11 @@ def kind_of(beam: Beam, floor: float = 1.0, codes: bool = True) -> Kind:
             return Kind("sweep", steady, period_s=period / beam.rate_hz)
     if duty := _burst_duty(beam):
         return Kind("pulses", steady, duty=duty)
+    # Two tones beat, which gives a line of the product of their powers.
+    if period := line_period(beam.turns(), least=4 * line**2):
+        return Kind("sweep", steady, period_s=period / beam.rate_hz)
     if _wanders(beam, excess):
         return Kind("sweep", steady)
-    if codes and _holds_codes(beam, excess):
-        return Kind("spoofer", steady, gaussian=True)
     # A repeating frequency shows in proportion to the square of the source's share.
     telling = (excess / steady[0]) ** 2 > _SIGMAS * error / steady[0]
     return Kind("noise" if telling and line < _WIDE * excess else "unknown", steady, gaussian=True)
@@ -154,22 +150,3 @@ def _burst_duty(beam: Beam) -> float | None:
         if np.count_nonzero(np.diff(hot, prepend=False) & hot) > 1 and hot.mean() < _BURSTS:
             return float(hot.mean())
     return None
-
-
-def _holds_codes(beam: Beam, excess: float) -> bool:
-    samples, lag = beam.samples, round(CHIPS / CHIP_RATE_HZ * beam.rate_hz)
-    if len(samples) < 3 * lag or lag < _SEGMENT:
-        return False
-    # The search takes long, so it is only for a beam that resembles itself a code's period later.
-    again = (samples[lag:] * samples[:-lag].conj())[: (len(samples) // lag - 1) * lag]
-    resemblance = float((abs(again.reshape(-1, lag).mean(axis=1)) ** 2).mean())
-    mean = float(beam.power.mean())
-    if resemblance < max(4 * mean**2 * beam.inflation / lag, (0.05 * excess) ** 2):
-        return False
-    from bitrush_model.satellites.acquisition import acquire
-    from bitrush_model.satellites.baseband import baseband_of
-
-    signs = Signs.pack(np.array([samples.real >= 0, samples.imag >= 0]))
-    signals = acquire(baseband_of(signs, FrontEnd(beam.rate_hz), beam.carrier_hz))
-    share = sum(10 ** (signal.cn0_db_hz / 10) for signal in signals) * beam.inflation / beam.rate_hz
-    return len({signal.prn for signal in signals}) >= _CODES and share > _CODE_SHARE * excess / mean

@@ -6,8 +6,11 @@ from numpy.typing import NDArray
 from bitrush_model.physics.gps import CHIP_RATE_HZ, CHIPS
 from bitrush_model.sources.classification import Aim, Classification, classify
 from bitrush_model.sources.kinds import Beam, Kind
+from bitrush_model.sources.periods import folded, period_of
 
 _STARTS, _ROUNDS = 4, 4
+# With less noise than this, the comparators stand still or copy each other.
+_STILL = 0.1
 # A satellite's code repeats too, and a front end's filter turns that into ripple of its power and
 # frequency. Within this share of the code's period or a multiple, only pulses this short count.
 _CODE_LIKE, _SHORT_DUTY = 0.08, 0.5
@@ -28,19 +31,42 @@ def periodic_source(
     snapshots = array.samples - array.samples.mean(axis=1, keepdims=True)
     powers, axes = np.linalg.eigh(snapshots @ snapshots.conj().T / snapshots.shape[1])
     noise = float(powers[(len(powers) - 1) // 2])
-    if noise < 0.1:  # the comparators stand still, or copy each other
+    if noise < _STILL:
         return None
 
     def classified(response: NDArray) -> tuple[NDArray, Classification] | None:
-        aim = Aim(response, response, noise)
+        aim = _at_pulses(snapshots, response, array.inflation) or Aim(response, response, noise)
         found = classify(aim, array._replace(samples=snapshots), codes=False)
-        return (response.astype(complex), found) if _is_jamming(found.kind) else None
+        return (aim.response.astype(complex), found) if _is_jamming(found.kind) else None
 
     if known is not None and (found := classified(known)):
         return found
     sizes = np.sqrt(np.maximum(powers, 0.05))
     pulsed = axes * sizes @ _least_gaussian((axes / sizes).conj().T @ snapshots)
-    return classified(pulsed / np.linalg.norm(pulsed)) or classified(axes[:, -1])
+    # A sweep within the band is no more pulsed than satellites are, and may be weaker than they.
+    responses = pulsed / np.linalg.norm(pulsed), axes[:, -1], axes[:, -2]
+    return next(filter(None, map(classified, responses)), None)
+
+
+def _at_pulses(snapshots: NDArray, response: NDArray, inflation: float) -> Aim | None:
+    """If the power towards `response` repeats: at what the pulses add to the time between them.
+
+    That leaves the sky out, which may cancel their mean correlations in a small array.
+    """
+    power = abs(response.conj().astype(np.complex64) @ snapshots) ** 2
+    if not (period := period_of(power, inflation)):
+        return None
+    order = folded(np.arange(len(power)), period)
+    profile = power[order].mean(axis=1)
+    profile -= profile.mean()
+    # Signs have a fixed power, so pulses from elsewhere show as dips.
+    profile *= np.sign((profile**3).sum())
+    parts = snapshots[:, order]
+    weighed = (parts * profile[:, None].astype(np.float32)).reshape(len(parts), -1)
+    response = np.linalg.eigh(weighed @ parts.reshape(len(parts), -1).conj().T)[1][:, -1]
+    between = parts[:, profile <= np.median(profile)].reshape(len(parts), -1)
+    noise = float((abs(response.conj() @ between) ** 2).mean())
+    return Aim(response, response, max(noise, _STILL))
 
 
 def _least_gaussian(white: NDArray) -> NDArray:

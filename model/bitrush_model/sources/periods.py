@@ -12,6 +12,12 @@ _SIGMAS = 7.0
 _FULL = 0.72
 _HARMONICS = np.arange(1, 9)
 _PARTS = 128
+# A spectral line must have this many times the power around it. Noise has once in e^30 lines.
+_LINE = 30.0
+# At shorter periods lie the lines of the satellites' chip rates, and their aliases.
+_SHORTEST_LINE = 16
+# The lines whose mean is the power around each.
+_AROUND = 256
 
 
 def period_of(series: NDArray, inflation: float) -> float | None:
@@ -46,6 +52,30 @@ def period_of(series: NDArray, inflation: float) -> float | None:
     both = spectrum + np.roll(spectrum[::-1], 1)
     comb = both[below % points] * (1 - above) + both[(below + 1) % points] * above
     return points / float(lines[comb.sum(axis=1).argmax()])
+
+
+def line_period(series: NDArray, least: float) -> float | None:
+    """From the strongest spectral line, if its power passes `least`.
+
+    That finds a fainter repetition than `period_of`, if it is smooth and so has few harmonics.
+    """
+    length = len(series)
+    points = 2 << length.bit_length()
+    spectrum = abs(fft(series - series.mean(), points) / length) ** 2
+    # Noise that is correlated in time has no flat spectrum.
+    medians = np.median(spectrum.reshape(-1, 2 * _AROUND), axis=1)
+    contrast = spectrum / np.maximum(medians.repeat(2 * _AROUND) / math.log(2), 1e-30)
+    both = np.maximum(contrast, np.roll(contrast[::-1], 1))[: points // _SHORTEST_LINE]
+    both[: 6 * points // length] = 0
+    line = int(both.argmax())
+    if both[line] < _LINE or max(spectrum[line], spectrum[-line]) < least:
+        return None
+    # The strongest line may be a harmonic.
+    for harmonic in 4, 3, 2:
+        lower = round(line / harmonic)
+        if both[max(lower - 1, 0) : lower + 2].max() > _LINE / 2:
+            return harmonic * points / line
+    return points / line
 
 
 def folded(series: NDArray, period: float) -> NDArray:

@@ -51,6 +51,7 @@ class Site(NamedTuple):
     table: NDArray[np.float64]  # of `Thresholds`
     inflation: float
     drift: float = 0.0  # the power by which the background may be wrong in any direction
+    learning: bool = False  # so `background` is only a guess
 
 
 @dataclass(eq=False)
@@ -69,6 +70,8 @@ class Track:
     alone: bool  # it cannot be the distortion of an earlier source
     duty: float | None = None  # once its kind is known
     gaussian: bool = True
+    kind: str | None = None  # once it has been reported
+    recheck_at: int | None = None  # when to look again whether it is a satellite
     dropped: bool = False
     id: int | None = None  # once it is due to be reported
 

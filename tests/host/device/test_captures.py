@@ -92,15 +92,12 @@ def test_the_ring_is_read_in_slices_while_detection_goes_on(
     watch, new_board, design, monkeypatch, frame
 ):
     class Live(SimulatedPort):
-        """Each slice of the ring takes a poll's time."""
+        """Samples go on while a slice of the ring is on the line."""
 
-        def now_s(self):
-            self.late_s += POLL_S * bool(
-                run.input.session and run.input.session.device.ring.reading
-            )
-            return super().now_s() + self.late_s
-
-        late_s = 0
+        def write(self, octets):
+            if run.input.session and run.input.session.device.ring.reading:
+                self.wait(POLL_S / 10)
+            super().write(octets)
 
     monkeypatch.setattr("bitrush.device.frame_reader.FRAME", frame)
     scan = api.design(replace(design.scenario, mode="scan"))
@@ -111,7 +108,7 @@ def test_the_ring_is_read_in_slices_while_detection_goes_on(
     onsets = []
     run = watch(Live("sim", board, [signs]), scan, lambda update: onsets.extend(update.onsets))
     events = list(run.events())
-    # The second alarm is told while the first one's capture is still being read.
+    # The second alarm is reported while the first one's capture is still being read.
     assert [event.name for event in events[:4]] == ["alarm", "clear", "alarm", "source"]
     sources = [event for event in events if event.name == "source"]
     (heard,) = (source for source in sources if source.angle_deg > 0)

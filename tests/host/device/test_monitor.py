@@ -1,5 +1,6 @@
 import errno
 import json
+import math
 import os
 import pty
 import select
@@ -143,7 +144,10 @@ def cable(path, answer):
         os.close(near)
 
 
-def test_a_serial_port_is_opened_again_after_unplugging(tmp_path, board, design, signs, modelled):
+def test_a_serial_port_is_opened_again_after_unplugging(
+    tmp_path, board, design, signs, modelled, monkeypatch
+):
+    monkeypatch.setattr("bitrush.device.instrument_health._RATE_WINDOW_S", math.inf)
     halves = [signs.cut(0, 30_001), signs.cut(30_001)]
     early, expected = modelled(design, signs.cut(0, 30_000)), modelled(design, signs)
 

@@ -168,12 +168,15 @@ def test_a_slip_holds_the_fault_pin_until_the_host_starts_the_board_again(
     assert board.pins.fault
 
     port = Scripted(board, [signs], (5e-3, lambda port: setattr(port, "skipped_s", 11)))
-    for event in watch(port, design).events():
-        if words([event]) == ["board_reset"]:
-            break
+    run = watch(port, design)
+    updates = run.updates()
+    while next(updates) and not run.input.session.start:
+        pass
     board.queue_edges()
     board.play()
-    assert "lost count" in event.detail and not board.pins.fault
+    assert not board.pins.fault
+    events = (event for update in updates for event in update.events)
+    assert "lost count" in next(e for e in events if words([e]) == ["board_reset"]).detail
 
 
 def test_alarms_from_before_the_watch_are_reported(watched, board, design, signs):

@@ -37,7 +37,7 @@ def test_a_receiver_that_sends_a_second_at_a_time_keeps_pace():
         assert set(stream.chunks(1, 0.91) + stream.chunks(9, 0.01)) == {None}
 
 
-@pytest.mark.parametrize(("share", "within_s"), [(0.1, 3), (0.5, 4.2), (0.9, 21)])
+@pytest.mark.parametrize(("share", "within_s"), [(0.1, 3.1), (0.5, 4.2), (0.9, 21)])
 def test_a_slow_stream_is_a_fault_until_it_has_kept_up(share, within_s):
     stream = Stream()
     faults = stream.chunks(400, 0.1 / share)

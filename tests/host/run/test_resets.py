@@ -39,7 +39,7 @@ class Script:
     summary = Summary(0, 0)
 
     def __init__(self):
-        self.design = api.design(api.Scenario(mode="blind", follow=True, sensors=4))
+        self.design = api.design(api.Scenario(mode="blind", follow=True, sensors=4, snr1_db=-14))
         self.items, self.now, self.position = [], 0, Position(0, 0.0)
         self.reset()
 
@@ -68,6 +68,9 @@ class Script:
                 item()
             else:
                 yield item
+
+    def restart(self):
+        raise AssertionError("there is no bank to restart")
 
     def stamp(self, event):
         return event

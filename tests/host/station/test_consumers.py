@@ -159,8 +159,8 @@ def test_a_quiet_station_has_a_heartbeat(bursts, monkeypatch, until):
     monkeypatch.setattr("bitrush.station.station.HEARTBEAT_S", 0)
     with closing(api.detect(*bursts, log="log")) as events:
         next(events)
-        beat = until(lambda: [event for event in logged() if event["event"] == "heartbeat"])[-1]
-    assert beat["watching"] and beat["dropped"] == {"log": 0}
+        beat = until(lambda: [event for event in logged() if event.get("watching")])[-1]
+    assert beat["event"] == "heartbeat" and beat["dropped"] == {"log": 0}
 
 
 def test_a_flood_of_decisions_is_thinned_and_counted(bitrush, designs, monkeypatch):

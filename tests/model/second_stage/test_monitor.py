@@ -151,7 +151,6 @@ def test_the_background_follows_a_drift_that_would_be_an_alarm_all_at_once(array
     assert names(array.monitor(site).feed(frames))[:1] == ["alarm"]
 
 
-@pytest.mark.xfail(reason="the bank takes any change in the correlations for a source", strict=True)
 def test_a_standing_source_that_leaves_raises_no_lasting_alarm_and_hides_nothing(array_of):
     array = array_of(sensors=8, follow=True, standing_limit_db=0)
     standing, jammer = Source(-6, 20, stop_s=0.15), Source(-8, -30, start_s=0.6, stop_s=0.61)

@@ -1,0 +1,79 @@
+"""Least-squares fits of the ways in which correlations B can turn into C.
+
+Both matrices have zeros on their diagonals. Each function returns the C that its cause gives at
+best. The signs have a fixed power, so a source adds to the correlations and a fault only moves
+them: B fixes what a fault can give, but for a few numbers.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Matrix = NDArray[np.complex128]
+
+_ROUNDS = 4
+# Sources give no antenna more than this many times the usual power. One that did could mimic a
+# fault of that antenna.
+_UNEVEN = 1.5
+
+
+def off_diagonal(matrix: NDArray) -> Matrix:
+    return matrix * (1 - np.eye(len(matrix)))
+
+
+def energy(values: NDArray) -> float:
+    return float(np.vdot(values, values).real)
+
+
+def _scaled(shape: NDArray, target: NDArray) -> Matrix:
+    """By the real gain that fits best, which no fault makes negative."""
+    return shape * max(float(np.vdot(shape, target).real), 0) / max(energy(shape), 1e-30)
+
+
+def with_sources(before: Matrix, after: Matrix, count: int) -> Matrix:
+    """(1 - s)·B + Σ vvᴴ for that many sources, by principal-axis factoring."""
+    shares, added = np.zeros(len(before)), np.zeros_like(before)
+    for _ in range(_ROUNDS):
+        thinned = (1 - min(shares.mean(), 1)) * before
+        powers, axes = np.linalg.eigh(after - thinned + np.diag(shares))
+        responses = axes[:, -count:] * np.sqrt(np.maximum(powers[-count:], 0))
+        each = (abs(responses) ** 2).sum(axis=1)
+        shares = np.minimum(each, _UNEVEN * np.median(each))
+        responses *= np.sqrt(shares / np.maximum(each, 1e-30))[:, None]
+        added = responses @ responses.conj().T
+    return thinned + off_diagonal(added)
+
+
+def without_a_source(before: Matrix, after: Matrix) -> Matrix:
+    return after + before - with_sources(after, before, 1)
+
+
+def faded(before: Matrix, after: Matrix) -> Matrix:
+    """g·B: the antennas have lost their power, or their noise has changed."""
+    return _scaled(before, after)
+
+
+def with_other_phases(before: Matrix, after: Matrix) -> Matrix:
+    """g·D B Dᴴ, where the diagonal D turns each channel."""
+    products = after * before.conj()
+    turns = np.linalg.eigh(products)[1][:, -1]
+    for _ in range(_ROUNDS):
+        turns = np.exp(1j * np.angle(turns + products @ turns / max(abs(products).max(), 1e-30)))
+    return _scaled(before * np.outer(turns, turns.conj()), after)
+
+
+def rotated(before: Matrix, after: Matrix, places: int) -> Matrix:
+    """Each channel has moved that many places, as when interleaved samples lose a few bytes.
+
+    Those that have come round are then a sample early, and less correlated with the others.
+    """
+    moved = np.roll(before, (-places, -places), (0, 1))
+    early = np.arange(len(before)) >= len(before) - places
+    across = early[:, None] != early
+    return moved * ~across + _scaled(moved * across, after)
+
+
+def with_row(before: Matrix, antenna: int, row: NDArray) -> Matrix:
+    """One antenna's correlations with the others have changed to `row`."""
+    changed = before.copy()
+    changed[antenna], changed[:, antenna] = row, row.conj()
+    return changed

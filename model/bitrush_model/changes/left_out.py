@@ -1,0 +1,51 @@
+"""Antennas that are left out until their correlations with the others hold still."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bitrush_model.changes.fits import energy, off_diagonal
+from bitrush_model.changes.judgement import Mean
+
+# An oscillator that slips fast enough to raise an alarm turns by far more in this time.
+STEADY_S = 1.0
+# The share of their energy by which correlations may differ and be the same: 20° of phase.
+_SAME = 0.12
+# An antenna is alive with this share of the energy that the others' correlations have.
+_ALIVE = 0.1
+
+
+def are_same(row: NDArray, other: NDArray, snapshots: float) -> bool:
+    return energy(row - other) < _SAME * energy(other) + 6 * len(row) / snapshots
+
+
+@dataclass
+class _Steady:
+    row: NDArray[np.complex128]
+    since_s: float
+
+
+class LeftOut:
+    def __init__(self, antennas: int) -> None:
+        self.mask = np.zeros(antennas, np.bool_)
+        self._steady: dict[int, _Steady] = {}
+
+    def release(self, quiet: Mean, healthy: NDArray[np.intp], now_s: float) -> list[int]:
+        """Those that are steady by now, given the latest correlations while no source was on."""
+        rows = off_diagonal(quiet.coherence)[:, healthy]
+        usual = energy(rows[healthy]) / max(len(healthy), 1)
+        least = _ALIVE * usual + 4 * len(healthy) / quiet.snapshots
+        released = []
+        for antenna in np.flatnonzero(self.mask).tolist():
+            row, steady = rows[antenna], self._steady.pop(antenna, None)
+            if energy(row) < least:
+                continue
+            if not (steady and are_same(row, steady.row[healthy], quiet.snapshots)):
+                steady = _Steady(quiet.coherence[antenna], now_s)
+            if now_s - steady.since_s < STEADY_S:
+                self._steady[antenna] = steady
+            else:
+                self.mask[antenna] = False
+                released.append(antenna)
+        return released

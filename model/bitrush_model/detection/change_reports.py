@@ -1,0 +1,79 @@
+"""Health events for what has changed at the site, and what each change leaves to be remembered.
+
+Times are in snapshots.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bitrush_model.changes.judgement import Cause, Change, Mean
+from bitrush_model.changes.left_out import LeftOut, are_same
+from bitrush_model.changes.site_memory import SiteMemory
+from bitrush_model.changes.sky_check import hears_sky, is_sky
+from bitrush_model.events import Fault, Health, Timebase
+from bitrush_model.health.monitor import HealthMonitor
+
+_DETAILS = {
+    Cause.FADED: "all correlations have changed alike: the antennas' power or noise has changed",
+    Cause.SKY_RETURNED: "correlations like a sky's have appeared",
+    Cause.DEAD: "it has lost its correlations with the others: no power, or lost samples",
+    Cause.SLIPPING: "its phase has moved against the others: its oscillator may not be locked",
+    Cause.PHASE_STEP: "the channels' phases have stepped, as after a change of gain or tuning",
+    Cause.REORDERED: "the channels have changed places, as when a pipe loses bytes",
+    Cause.SOURCE_LEFT: "a source that was part of the background has gone, or grown weaker",
+    Cause.CHANGED: "the correlations have changed in a way that no added source can give",
+}
+_MOVE_PHASES = {Cause.PHASE_STEP, Cause.REORDERED, Cause.CHANGED}
+_NO_SKY = "the antennas hear no satellite and no correlation at all: they may have no power"
+
+
+class ChangeReports:
+    """It has `health` leave an antenna out for as long as that one is unsteady."""
+
+    def __init__(self, timebase: Timebase, health: HealthMonitor, memory: SiteMemory) -> None:
+        self._timebase, self._health, self._memory = timebase, health, memory
+        self._left_out = LeftOut(len(health.left_out))
+        health.left_out = self._left_out.mask
+
+    def change(self, now: int, change: Change, before: Mean) -> Health:
+        memory, cause = self._memory, change.cause
+        if change.antenna is not None:
+            self._left_out.mask[change.antenna] = True
+        elif cause in _MOVE_PHASES:
+            memory.phases_lost_at = now
+        elif cause == Cause.FADED:
+            memory.expects_sky |= is_sky(before.coherence)
+            memory.hears_sky = memory.hears_sky and None
+        return self._event(now, change.antenna, cause.value, _DETAILS[cause])
+
+    def returns(
+        self, now: int, quiet: Mean, healthy: NDArray[np.intp], background: NDArray
+    ) -> list[Health]:
+        """The antennas that are steady again, after an epoch without any source."""
+        events = []
+        for antenna in self._left_out.release(quiet, healthy, self._timebase.at(now)[1]):
+            row, old = quiet.coherence[antenna, healthy], background[antenna, healthy]
+            if not are_same(row, old, quiet.snapshots):
+                self._memory.phases_lost_at = now
+            events.append(self._event(now, antenna, "recovered", "it is steady, and in use again"))
+        return events
+
+    def sky(self, now: int, background: Mean, healthy: NDArray[np.intp]) -> list[Health]:
+        """Whether a background that has just been learned has lost or regained the sky."""
+        memory, means = self._memory, self._health.means
+        if len(healthy) < 2:
+            return []
+        # Biased comparators agree without hearing anything.
+        heard = background._replace(coherence=background.coherence - np.outer(means, means.conj()))
+        was_silent = memory.expects_sky and memory.hears_sky is False
+        memory.hears_sky = hears_sky(heard, healthy, was_silent)
+        if memory.hears_sky:
+            memory.sky = background.coherence
+        if was_silent and memory.hears_sky:
+            return [self._event(now, None, "recovered", "the antennas hear the sky again")]
+        if memory.expects_sky and not (was_silent or memory.hears_sky):
+            return [self._event(now, None, Fault.NO_SKY.value, _NO_SKY)]
+        return []
+
+    def _event(self, now: int, antenna: int | None, kind: str, detail: str) -> Health:
+        return Health(*self._timebase.at(now), antenna, kind, detail)

@@ -1,0 +1,125 @@
+"""C/A codes in a source's beam: those of a spoofer, or of satellites that have grown stronger."""
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bitrush_model.bits import FrontEnd, Signs
+from bitrush_model.physics.gps import CHIP_RATE_HZ, CHIPS, CODES
+from bitrush_model.physics.responses import is_same_source
+from bitrush_model.sources.kinds import Beam
+
+if TYPE_CHECKING:
+    from bitrush_model.satellites.acquisition import Signal
+
+_PERIOD_S = CHIPS / CHIP_RATE_HZ
+# The fewest periods in which codes are sought, and the fewest samples in each.
+_PERIODS, _SAMPLES = 3, 1024
+# A spoofer sends at least this many codes. No more than one fewer pass for satellites.
+_CODES = 4
+# They make up this share of its beam, after the search has limited that once more.
+_CODE_SHARE = 0.25
+# What the search sees of a code's power, since it takes the beam's signs and the code's main lobe.
+_SEEN = 0.58
+# Satellites must account for this share of a source's power.
+_EXPLAINED = 0.5
+# Standard deviations by which each of them must have grown.
+_SIGMAS = 3.5
+# A signal that a search has missed may have been this strong: 37 dB-Hz.
+_MISSED_HZ = 5e3
+# No sky puts this much power into one beam, in dB over the noise at one antenna.
+BEYOND_SKY_DB = -5.0
+
+
+def _period(beam: Beam) -> int:
+    return round(_PERIOD_S * beam.rate_hz)
+
+
+def _is_searchable(beam: Beam) -> bool:
+    return _period(beam) >= _SAMPLES and len(beam.samples) >= _PERIODS * _period(beam)
+
+
+def _repeating(beam: Beam, periods: Iterable[int]) -> float:
+    """The square of the power that comes again so many code periods later, without the noise's.
+
+    A search takes long, so it is only for a beam in which something repeats.
+    """
+    samples, lag = beam.samples, _period(beam)
+    means = []
+    for late in periods:
+        again = samples[late * lag :] * samples[: -late * lag].conj()
+        means += again[: len(again) // lag * lag].reshape(-1, lag).mean(axis=1).tolist()
+    noise = float(beam.power.mean()) ** 2 * beam.inflation / lag
+    return max(float(np.mean(np.abs(means) ** 2)) - noise, 0.0)
+
+
+def _signals(beam: Beam, prns: Iterable[int] = CODES) -> list["Signal"]:
+    """Its samples may be those of all antennas."""
+    from bitrush_model.satellites.acquisition import acquire
+    from bitrush_model.satellites.baseband import baseband_of
+
+    signs = Signs.pack(np.vstack([beam.samples.real >= 0, beam.samples.imag >= 0]))
+    return acquire(baseband_of(signs, FrontEnd(beam.rate_hz), beam.carrier_hz), prns)
+
+
+def _powers_hz(signals: list["Signal"]) -> dict[int, float]:
+    """The C/N0 of each code, as a ratio."""
+    powers: dict[int, float] = {}
+    for signal in signals:
+        powers[signal.prn] = powers.get(signal.prn, 0) + 10 ** (signal.cn0_db_hz / 10)
+    return powers
+
+
+def is_spoofer(array: Beam, beam: Beam, response: NDArray, excess: float, snr_db: float) -> bool:
+    """Whether several codes make up much of the beam, and all come with the source's response.
+
+    Any beam of a small array holds several satellites, but each of those has a response of its own.
+    """
+    if not _is_searchable(beam):
+        return False
+    mean = float(beam.power.mean())
+    noise = mean**2 * beam.inflation / _period(beam)
+    if _repeating(beam, [1]) < max(3 * noise, (0.05 * excess) ** 2):
+        return False
+    powers = _powers_hz(_signals(beam))
+    share = sum(powers.values()) * beam.inflation / beam.rate_hz
+    if len(powers) < _CODES or share < _CODE_SHARE * excess / mean:
+        return False
+    if snr_db > BEYOND_SKY_DB:
+        return True
+    from bitrush_model.satellites.spoofing import spoofed
+
+    signals = _signals(array, powers)
+    return any(is_same_source(signals[n].response, response) for n in spoofed(signals))
+
+
+def are_satellites(beam: Beam, before: Beam) -> bool:
+    """Whether the beam has more power than `before` because a few codes have grown stronger.
+
+    A jammer in a satellite's direction leaves that one's code as it was.
+    """
+    if not (_is_searchable(beam) and _is_searchable(before)):
+        return False
+    excess, periods = float(beam.power.mean()) - 1, range(1, _PERIODS)
+    gained = math.sqrt(_repeating(beam, periods)) - math.sqrt(_repeating(before, periods))
+    if gained < 0.1 * excess:
+        return False
+    head = beam._replace(samples=beam.samples[: _PERIODS * _period(beam) + 1])
+    prns = {signal.prn for signal in _signals(head)}
+    now, then = _powers_hz(_signals(beam, prns)), _powers_hz(_signals(before, prns))
+    grown = []
+    for prn, now_hz in now.items():
+        then_hz = then.get(prn, _MISSED_HZ)
+        variance = _variance(now_hz, beam) + _variance(then_hz, before)
+        growth_hz = now_hz * float(beam.power.mean()) - then_hz * float(before.power.mean())
+        if growth_hz > _SIGMAS * math.sqrt(variance):
+            grown.append(growth_hz * beam.inflation / beam.rate_hz / _SEEN)
+    return 0 < len(grown) < _CODES and sum(grown) > _EXPLAINED * excess
+
+
+def _variance(power_hz: float, beam: Beam) -> float:
+    """Of a C/N0 that is measured over the beam's whole code periods."""
+    return 2 * power_hz / (len(beam.samples) / beam.rate_hz - _PERIOD_S)
