@@ -3,7 +3,7 @@
     python benchmarks/ghana.py FOLDER [--only PART]
 
 `ghana_sky.py` says what the folder holds. Designs have their default settings unless a row says
-otherwise. It takes about 15 CPU-minutes.
+otherwise. It takes about 20 CPU-minutes.
 """
 
 import argparse
@@ -32,7 +32,7 @@ from bitrush_model.physics.sign_moments import arcsine_law
 from bitrush_model.scenario import Scenario, share_db
 from bitrush_model.scenario.standing_limit import standing_level
 from bitrush_model.simulation.full_sky import FullSky
-from bitrush_model.simulation.signals import Seed, Source
+from bitrush_model.simulation.signals import WAVEFORMS, Seed, Source
 
 BLIND = Scenario(mode="blind", follow=True)
 OVERSAMPLED = replace(BLIND, snr0_db=-math.inf, sample_rate_hz=8.184e6, bandwidth_hz=2.046e6)
@@ -108,16 +108,18 @@ def clean(series: Series) -> str:
 
 
 def jammed(series: Series) -> str:
-    """The worst picks have the most correlation for a jammer to cancel."""
-    rows: list[list[object]] = [["+6 dB from the start", "Runs", "No design", "Design", "Alone"]]
-    for size in SIZES:
-        picks, runs = worst_picks(series, size, every=4), 24 if size < 5 else 6
-        caught = np.zeros(3, int)
-        for run in range(runs):
-            jammer = Source(6, waveform=("noise", "tone")[run % 2])
-            alarms = alarms_three_ways(series, picks[run // 2 % len(picks)], 0.1, [jammer], run)
-            caught += np.array(alarms) > 0
-        rows.append([f"{size} antennas", runs, *caught])
+    """Runs with an alarm. The worst picks have the most correlation for a jammer to cancel."""
+    header = ["+6 dB from the start", "Antennas", "Runs", "No design", "Design", "Standalone"]
+    rows: list[list[object]] = [header]
+    for size in (2, 4, 5, 8, 16):
+        picks = worst_picks(series, size, every=4)
+        runs = 20 if size == 2 else 5  # two antennas have the least margin
+        for waveform in WAVEFORMS:
+            caught = np.zeros(3, int)
+            for run in range(runs):
+                pick, jammer = picks[run % len(picks)], Source(6, waveform=waveform)
+                caught += np.array(alarms_three_ways(series, pick, 0.3, [jammer], run)) > 0
+            rows.append([waveform, size, runs, *caught])
     return table(rows)
 
 
@@ -154,7 +156,7 @@ def false_alarms(series: Series) -> str:
     intervals_s = {"0.2 s asked": 0.2, "A day": 86400}
     rows: list[list[object]] = [["Design", "Antennas", "Time, s", *intervals_s]]
     for name, scenario in _scenarios():
-        time_s, counts = 60 if scenario.bandwidth_hz is None else 15, []
+        time_s, counts = 20 if scenario.bandwidth_hz is None else 5, []
         for interval_s in intervals_s.values():
             design = make_design(replace(scenario, false_alarm_interval_s=interval_s))
             bench = standalone_trials(series, design)
