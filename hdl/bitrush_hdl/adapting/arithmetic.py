@@ -41,7 +41,8 @@ class Multiplier(wiring.Component):
         low = Signal(bits, reset_less=True)
         high = Signal.like(self.operand, reset_less=True)
         left = Signal(range(bits + 1))
-        total = high + Mux(low[0], self.operand, 0)
+        # Choosing after the sum lets one four-input LUT do both for a bit.
+        total = Mux(low[0], high + self.operand, high)
         m.d.comb += self.product.eq(Cat(low, high))
         m.d.sync += self.done.eq(left == 1)
         with m.If(self.start):

@@ -60,6 +60,7 @@ class Supervisor(wiring.Component):
                 "done": Out(1),
             }
         )
+        self.averages = Averages(p)
         self._stage, self._follows = Signal(Stage, name="stage"), Signal(name="follows")
         self._measuring = Signal(name="measuring")
         self._count, self._age = Signal(GEARS, name="count"), Signal(GEARS, name="age")
@@ -71,7 +72,7 @@ class Supervisor(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         stage, orders = self._stage, self.orders
-        m.submodules.averages = averages = Averages(self._parameters)
+        m.submodules.averages = averages = self.averages
         table = ADAPTATION_PORT.create(path=("own",))
         share_port(m, self.table, [table, averages.table])
         m.d.comb += [
@@ -179,19 +180,27 @@ class Supervisor(wiring.Component):
         found, orders = self._found, self.orders
         count, age, hold = self._count, self._age, self._hold
         word, blocks = self.table.data, self.table.data[:GEARS]
+        names = ("lock", "twice_lock", "stale", "ready", "settle")
+        reached = {name: Signal(name=name) for name in names}
         was_full = Signal()
-        with program.ask(Adapt.STALE):
-            m.d.sync += age.eq(Mux(self.alarm, age + (age != blocks), 0))
+        # Adding all ones counts down. With `loading` as the addend, a bit needs only one LUT.
+        loading = Signal()
+        next_hold = Mux(loading, word, hold + (~loading).replicate(len(hold)))
+        with program.ask(Adapt.HOLD):
+            m.d.sync += age.eq(Mux(self.alarm, age + ~reached["stale"], 0))
             m.d.sync += orders.forget.eq(was_full & ~found["high"])
             m.d.sync += was_full.eq(found["full"] | (was_full & found["high"]))
+            with m.If(loading | hold.any()):
+                m.d.sync += hold.eq(next_hold)
+        # It is low only in that step, so `next_hold` is `SETTLE` when the stage changes.
+        m.d.sync += loading.eq(~averages.done | found["full"] | raised)
         with m.If(self.start & self.fresh):
-            m.d.sync += was_full.eq(0)
-        with program.ask(Adapt.HOLD):
-            m.d.sync += hold.eq(Mux(found["full"] | raised, word, hold - hold.any()))
+            m.d.sync += [was_full.eq(0), reached["stale"].eq(0)]
+        with program.ask(Adapt.SETTLE):
+            m.d.sync += reached["settle"].eq(hold >= word)
         with program.ask(Adapt.MEMORY), m.If(orders.following & (count != blocks)):
             m.d.sync += count.eq(count + 1)
 
-        reached = {name: Signal(name=name) for name in ("lock", "twice_lock", "stale", "ready")}
         # An age meets every value on its way, so it needs no comparison by size.
         with program.ask(Adapt.LOCK):
             m.d.sync += reached["lock"].eq(age == blocks)
@@ -203,13 +212,14 @@ class Supervisor(wiring.Component):
         with program.ask(Adapt.READY):
             m.d.sync += reached["ready"].eq(count >= blocks)
         with program.ask(Adapt.SETTLE):
-            self._change_stage(m, averages, reached)
+            self._change_stage(m, averages, reached, next_hold)
         m.d.comb += self.done.eq(program.now)
 
-    def _change_stage(self, m: Module, averages: Averages, reached: dict[str, Signal]) -> None:
-        """In the cycle in which the table gives `SETTLE`."""
+    def _change_stage(
+        self, m: Module, averages: Averages, reached: dict[str, Signal], settle: Value
+    ) -> None:
         found, orders, stage, turn = self._found, self.orders, self._stage, self._turn
-        count, hold, settle = self._count, self._hold, self.table.data
+        count, hold = self._count, self._hold
 
         def learn_afresh(then: Stage) -> None:
             m.d.sync += [stage.eq(then), count.eq(1), self.learning.eq(self.enabled)]
@@ -227,7 +237,7 @@ class Supervisor(wiring.Component):
                     m.d.sync += turn.eq(judgement.BACKGROUND_TURN)
         with m.Elif(orders.locked & (averages.gone | ~(found["active"] | hold.any()))):
             m.d.sync += stage.eq(Stage.RELEASED)
-            with m.If(hold < settle):
+            with m.If(~reached["settle"]):
                 m.d.sync += hold.eq(settle)
         with m.Elif(averages.judging):
             due = (turn == judgement.FALL_TURN) & reached["twice_lock"]
@@ -247,6 +257,6 @@ class Supervisor(wiring.Component):
             learn_afresh(Stage.RELEARNING)
         with m.Elif(orders.relearning):
             with m.If(reached["ready"] | (found["active"] & count[LIVE_GEAR:].any())):
-                m.d.sync += [stage.eq(Stage.WATCHING), self._age.eq(0)]
+                m.d.sync += [stage.eq(Stage.WATCHING), self._age.eq(0), reached["stale"].eq(0)]
             with m.If(found["too_strong"]):
                 learn_afresh(Stage.RELEARNING)

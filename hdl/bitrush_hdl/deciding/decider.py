@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Cat, Const, Module, Signal, Value, signed
+from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -141,5 +141,8 @@ class Decider(wiring.Component):
             with m.If(~now.scanning | self.alarm):
                 m.d.sync += Cat(peak.direction, peak.step, peak.before, peak.after).eq(0)
             with m.If(now.scanning & self.alarm):
-                m.d.sync += [peak.statistic.eq(0), peak.length.eq(self.withdrawing)]
+                m.d.sync += Cat(peak.statistic, peak.length).eq(0)
+        if self._parameters.steers:
+            # The one direction's length stands still, so the copy in `peak` can be left out.
+            m.d.comb += verdict.length.eq(Mux(self.alarm, now.length, self.withdrawing))
         return high, low, capped, active

@@ -87,8 +87,12 @@ class Statistics(wiring.Component):
         # 2a + 1 > 2b means a ≥ b, so the lowest bit chooses between ≥ and >.
         above = Cat(upper, now.statistic).as_signed() > Cat(0, limit).as_signed()
         saturated = registered(m, now.length.all(), "saturated")
-        with m.If(subtract):
-            m.d.sync += now.step.eq((self.sums.half << 1) - (0 if p.steers else limit))
+        if p.steers:
+            # The one direction has no offset, and its sum stands still, so it needs no register.
+            m.d.comb += now.step.eq(self.sums.half << 1)
+        else:
+            with m.If(subtract):
+                m.d.sync += now.step.eq((self.sums.half << 1) - limit)
         with m.If(add):
             m.d.sync += now.statistic.eq(now.statistic + now.step)
             with m.If(~saturated):
