@@ -23,6 +23,7 @@ BENCHES = {
     "scan": [f"{_CORES}small_cores_pass_every_bench[3-antennas-scan]"],
     "words": [f"{_CORES}small_cores_pass_every_bench[8-antennas]"],
     "blind": [f"{_CORES}small_cores_adapt_as_the_model_does[3-antennas-blind]"],
+    "judging": [f"{_CORES}a_core_judges_its_alarms_as_the_model_does"],
     "following": [f"{_CORES}small_cores_adapt_as_the_model_does[3-antennas-following]"],
     "sampler": [f"{_CORES}samplers_cross_unrelated_clocks[real-if]"],
     "queue": ["tests/hdl/link/test_event_queue.py"],

@@ -54,6 +54,7 @@ ON_LARGE = (
 )
 ON_JUDGES = [
     "every_change_of_stage",
+    "the_judgement_turns_at_the_models_numbers",
     "a_withdrawn_alarm_never_leaves_the_outputs_clean",
     "an_alarm_that_outlasts_its_background_is_not_withdrawn",
 ]

@@ -13,6 +13,7 @@ from bitrush_model.bank import Bank
 from bitrush_verification.formal import adapting, sby
 from bitrush_verification.formal.buses import event_stream, register_port
 from bitrush_verification.formal.core import CoreProof
+from bitrush_verification.formal.withdrawal import withdrawal
 
 pytestmark = pytest.mark.skipif(
     not any(shutil.which("yices-smt2", path=at) for at in (sysconfig.get_path("scripts"), None)),
@@ -89,6 +90,7 @@ def test_a_statistic_that_is_one_bit_short_is_found(bank, depth, failing, tmp_pa
 
 FOLLOWING = CoreParameters(16, 128, directions=2, groups=2, limit_bits=25, follows=1)
 BLIND = CoreParameters(2, 8, limit_bits=25, follows=1, steers=1)
+JUDGING = CoreParameters(16, 128, limit_bits=25, follows=1, steers=1)
 
 
 @pytest.mark.parametrize(
@@ -97,9 +99,10 @@ BLIND = CoreParameters(2, 8, limit_bits=25, follows=1, steers=1)
         (adapting.scan_background, FOLLOWING, "scan_background", "moved", "fits_write__data"),
         (adapting.scorer, FOLLOWING, "scorer", "GAIN_BITS", "fits_sums__half"),
         (adapting.averages, FOLLOWING, "averages", "rate_of", "fits_variance"),
+        (adapting.averages, JUDGING, "averages", "WORD_BITS", "fits_operand"),
         (adapting.steerer, BLIND, "steerer", "moved", "fits_write__data"),
     ],
-    ids=["scan background", "scorer", "averages", "steerer"],
+    ids=["scan background", "scorer", "averages", "judgement", "steerer"],
 )
 def test_an_adaptive_part_cuts_no_value_short(
     make, size, module, name, failing, tmp_path, monkeypatch
@@ -108,14 +111,30 @@ def test_an_adaptive_part_cuts_no_value_short(
     result = sby.run(proof, "bmc", proof.cycles, tmp_path)
     assert result.status == "PASS", result.log
 
-    # A mean that moves past the new value, or a step that is scaled up, must be found.
+    # A mean that moves past the new value, a step that is scaled up or a short sum must be found.
     faults = {
         "moved": lambda m, mean, change, *rest: arithmetic.moved(m, mean, 2 * change, *rest),
         "rate_of": lambda count: arithmetic.rate_of(count) | 2**15 | 2**14,
         "GAIN_BITS": 7,
+        "WORD_BITS": 23,
     }
     monkeypatch.setattr(f"bitrush_hdl.adapting.{module}.{name}", faults[name])
     assert failing in sby.run(make(size), "bmc", proof.cycles, tmp_path).failed
+
+
+def test_no_source_is_withdrawn_and_no_withdrawal_goes_without_learning(tmp_path):
+    proof = withdrawal(JUDGING)
+    result = sby.run(proof, "bmc", proof.cycles, tmp_path)
+    assert result.status == "PASS", result.log
+
+
+@pytest.mark.parametrize(
+    ("register", "failing"), [("outlasted", "a_source_is_spared"), ("learning", "learning_begins")]
+)
+def test_a_withdrawal_with_a_register_that_stays_low_is_found(register, failing, tmp_path):
+    proof = withdrawal(JUDGING)
+    proof.plant("", "sync", proof[register].eq(0))
+    assert sby.run(proof, "bmc", proof.cycles, tmp_path).failed == {failing}
 
 
 def test_a_verdict_that_does_not_wait_is_found(tmp_path):

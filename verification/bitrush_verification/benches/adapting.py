@@ -1,5 +1,7 @@
 """A core that steers itself or follows its background equals the model in every stage."""
 
+from bisect import bisect_left
+from dataclasses import replace
 from itertools import groupby
 
 import cocotb
@@ -85,6 +87,31 @@ async def an_alarm_that_outlasts_its_background_is_not_withdrawn(
 ) -> None:
     bank = random_adaptive(p, rng)
     assert await compare(host, bank, outlasting_input(p, rng, bank)) == {Outcome.ALARM}
+
+
+@judging_scenario
+async def the_judgement_turns_at_the_models_numbers(
+    host: CoreHost, p: CoreParameters, rng: Generator
+) -> None:
+    """The same input is withdrawn or kept, as one number of the design moves by one."""
+    given = random_adaptive(p, rng, known=70).adaptation
+    assert given
+    from_source = rng.random(64 * p.block) < 0.35
+    positive = np.where(from_source, episode(p, rng, 64, 1), fault(p, rng, 64))
+
+    def bank_with(drop: int, standing_limit: int) -> Bank:
+        limits = np.append(given.standing_limits[:-1], standing_limit)
+        return Bank.adaptive(p.antennas, p.block, replace(given, drop=drop, standing_limits=limits))
+
+    def withdraws(drop: int, standing_limit: int) -> bool:
+        return any(v.withdrawn for v in expected(bank_with(drop, standing_limit), positive))
+
+    most = fixed.MAX_THRESHOLD
+    drop = bisect_left(range(most), True, key=lambda drop: not withdraws(drop, most))
+    limit = bisect_left(range(most), True, key=lambda limit: withdraws(drop - 1, limit))
+    assert Outcome.CLEAR in await compare(host, bank_with(drop - 1, limit), positive)
+    for bank in bank_with(drop, limit), bank_with(drop - 1, limit - 1):
+        assert await compare(host, bank, positive) == {Outcome.ALARM}
 
 
 @adaptive_scenario

@@ -15,6 +15,7 @@ from bitrush_hdl.adapting.scan_background import ScanBackground
 from bitrush_hdl.adapting.scorer import Scorer
 from bitrush_hdl.adapting.steerer import Steerer
 from bitrush_hdl.parameters import SCORING_CYCLES, SUPERVISION_CYCLES, CoreParameters
+from bitrush_model.bank.judgement import Aim
 from bitrush_verification.formal.proof import Proof
 
 
@@ -57,12 +58,13 @@ def scorer(p: CoreParameters) -> BlockProof:
 
 def averages(p: CoreParameters) -> BlockProof:
     part = Averages(p)
-    proof = BlockProof(part, part.start, SUPERVISION_CYCLES, [part.probed, part.watched])
+    steady = [part.probed, part.watched, part.sought, part.turn]
+    proof = BlockProof(part, part.start, SUPERVISION_CYCLES, steady)
     proof.tie(part.reset, 0)
+    # Every core that follows measures its variance alike, so one that judges is held to that job.
+    proof.tie(part.judging, p.judges)
     proof.forget("multiplier")
-    proof.never_truncates(
-        "",
-    )
+    proof.never_truncates("")
     return proof
 
 
@@ -70,13 +72,9 @@ def steerer(p: CoreParameters) -> BlockProof:
     part = Steerer(p)
     orders = part.orders
     steady = [orders.gear, orders.recent_gear, orders.following, orders.fresh, orders.forget]
-    proof = BlockProof(part, part.counts.payload.last, p.steering_cycles, steady)
+    proof = BlockProof(part, part.counts.payload.last, p.steering_cycles, [*steady, orders.aim])
     proof.tie(part.counts.valid, 0)
     proof.free("square.entry")
-    proof.free("powers__measured")
-    proof.assume(
-        "measured", part.powers.measured == proof.past(part.powers.measured), proof.age > 1
-    )
     proof.assume("entry_is_in_range", abs(proof["square.entry"]) <= p.block)
     bounded = Cat(
         abs(whole(proof.row("plain_ram", 2 * entry))) <= 2 ** (p.background_bits - 1)
@@ -91,7 +89,7 @@ def steerer(p: CoreParameters) -> BlockProof:
         difference=proof["moving_2"],
         row_real=proof["closing_3"] & proof["turning"],
         row_imaginary=proof["closing_3"] & proof["turning"],
-        powers__standing=part.powers.valid & part.powers.measured,
-        **dict.fromkeys(("keep__data", "turn", "blocks"), 0),
+        powers__standing=part.powers.valid & (orders.aim != Aim.NEW),
+        **dict.fromkeys(("keep__data", "keep__addr", "turn"), 0),
     )
     return proof

@@ -71,13 +71,16 @@ class Proof:
         memory.read_port(domain="comb", addr=where, data=word, en=Const(1), transparent_for=())
         return word
 
-    def forget(self, path: str) -> None:
-        """Let a submodule's memories, and its registers without a reset, begin with anything."""
+    def forget(self, path: str, *names: str) -> None:
+        """Let a submodule's memories, and its registers without a reset, begin with anything.
+
+        So do the registers with these `names`.
+        """
         part = self._part(path)
         first = Signal(init=1)
         self.m.d.sync += first.eq(0)
         for register in self.registers(path):
-            if register.reset_less:
+            if register.reset_less or register.name in names:
                 self._inputs.append(chosen := Signal.like(register))
                 self.plant(path, "sync", Switch(first, [(1, [register.eq(chosen)], None)]))
         for memory, *_ in part.subfragments:
