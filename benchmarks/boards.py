@@ -1,7 +1,8 @@
 """Build the bitstreams that the boards are promised to hold, and tabulate use and timing.
 
-python benchmarks/boards.py          all of them, which takes about half an hour
-python benchmarks/boards.py hx8k     those of one board
+python benchmarks/boards.py              all of them, which takes about half an hour
+python benchmarks/boards.py hx8k         those of one board
+python benchmarks/boards.py --following  those that follow their background
 """
 
 import argparse
@@ -39,7 +40,8 @@ BUILDS = [
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("board", nargs="?", choices=NAMES)
-    only = parser.parse_args().board
+    parser.add_argument("--following", action="store_true")
+    given = parser.parse_args()
 
     print(
         "| Board | Mode | Antennas | Input | M snapshots/s | Block | Lanes | Logic cells "
@@ -48,7 +50,7 @@ def main() -> int:
     )
     failures = 0
     for board, scenario, options in BUILDS:
-        if only not in (None, board):
+        if given.board not in (None, board) or (given.following and not scenario.follow):
             continue
         wired = "real IF" if options is TART else "I/Q" + ", LVDS" * (options is WIRED)
         row = (
