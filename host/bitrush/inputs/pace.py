@@ -81,8 +81,8 @@ class Pace:
             self.fault = Fault.SLOW if missing_s > _MISSING_S else None
             over = self.fault is not None or missing_s < 0 or elapsed_s > _WINDOW_S
         else:
-            kept_up = came_s >= STALL_S and missing_s <= came_s * _MISSING_S / _WINDOW_S
-            self.fault = None if kept_up else Fault.SLOW
-            over = kept_up or missing_s > _MISSING_S / 4
+            lags = missing_s > STALL_S * _MISSING_S / _WINDOW_S
+            self.fault = Fault.SLOW if lags or came_s < STALL_S else None
+            over = lags or self.fault is None
         if over:
             self._window = now_s, self._read_s

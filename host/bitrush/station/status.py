@@ -30,7 +30,7 @@ _REASONS = {
     Fault.OVERRUN: "samples come too fast for the core",
     Fault.SLOW: "fewer samples come than the sample rate says",
     Fault.BACKLOG: "the host is behind the samples",
-    Fault.ANTENNAS: "fewer than two antennas are healthy",
+    Fault.ANTENNAS: "too few antennas are healthy",
     Fault.NO_SKY: "the antennas hear no sky, so they may have no power",
     Fault.LEARNING: "the background is being learned",
 }

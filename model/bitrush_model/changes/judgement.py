@@ -73,7 +73,7 @@ class Judgement(NamedTuple):
     change: Change | None = None
     lead: float = -np.inf
     fits: bool = False
-    fits_sources: bool = True
+    only_moved: bool = False  # as much power has gone from one direction as has come in any
     is_noise: bool = False  # nothing has changed
 
     @property
@@ -122,13 +122,13 @@ def judge(reference: Reference, after: Mean, antennas: NDArray[np.intp]) -> Judg
     best = min(candidates, key=lambda fit: left_by(fit.matrix, 0) + price * fit.numbers)
     by_fault, noise = left_by(best.matrix, best.numbers), 3 * np.sqrt(pairs)
     fitting = by_fault < _MISFIT * whole + noise
-    change = best.change
-    if not fitting and _only_moved(old, new, unit):
+    change, only_moved = best.change, _only_moved(old, new, unit)
+    if not fitting and only_moved and count >= _UNNAMED_ANTENNAS:
         change, by_fault, fitting = Change(Cause.CHANGED), 0.0, True
     if change.antenna is not None:
         change = change._replace(antenna=int(antennas[change.antenna]))
     lead = by_sources - by_fault - _NUMBER_SHARE * whole
-    return Judgement(change, lead, fitting, by_sources < 2 * _MISFIT * whole + noise, whole < noise)
+    return Judgement(change, lead, fitting, only_moved, whole < noise)
 
 
 def _faults(old: Matrix, new: Matrix, unit: float) -> Iterator[_Fit]:
@@ -161,8 +161,7 @@ def _returns(sky: Matrix, new: Matrix) -> Iterator[_Fit]:
 
 
 def _only_moved(old: Matrix, new: Matrix, unit: float) -> bool:
-    """Whether the power has fallen in one direction by about as much as it has risen in any."""
     powers = np.linalg.eigvalsh(new - old)
     noise = np.sqrt(2 * len(old) * unit)  # the edge of Wigner's semicircle
     fall, rise = -powers[0], powers[-1]
-    return len(old) >= _UNNAMED_ANTENNAS and fall > max(_UNNAMED_FALL * rise, 2 * noise)
+    return bool(fall > max(_UNNAMED_FALL * rise, 2 * noise))

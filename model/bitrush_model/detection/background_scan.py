@@ -16,6 +16,10 @@ from bitrush_model.sources.periodic import periodic_source
 EVERY_S = 5.0
 # The same while a source is there, so that its alarm soon clears.
 _RECHECK_S = 0.02
+# A longer alarm may have ended because its source became background, so a scan follows at once.
+_LONG_ALARM_S = 0.03
+# Antennas times dwells that a scan takes, so that a small array finds as faint a source.
+_ANTENNA_DWELLS = 16
 
 
 class HiddenSource(NamedTuple):
@@ -34,24 +38,30 @@ class Sighting(NamedTuple):
 
 
 class BackgroundScan:
-    """A scan takes the first signs that it can get from a dwell before `due` on."""
+    """A scan takes the first signs that it can get from its span before `due` on.
+
+    The first one spans a single dwell, so that a plain source is found at once.
+    """
 
     def __init__(self, scenario: Scenario, air: RecentAir, start: int) -> None:
         self._scenario, self._air = scenario, air
+        self.full_span = air.dwell * max(_ANTENNA_DWELLS // scenario.sensors, 1)
+        self._span = air.dwell
         self.due = start + air.dwell if scenario.follow else math.inf
         self._response: NDArray | None = None  # of the source that the last scan found
 
-    def put_off(self, now: int) -> None:
+    def after_alarm(self, began: int, now: int) -> None:
         """An alarm has ended now, and its sources' signs are no background."""
-        self.due = max(self.due, now + self._air.dwell)
+        if self._scenario.follow and now - began > _LONG_ALARM_S * self._scenario.sample_rate_hz:
+            self.due = now
+        self.due = max(self.due, now + self._span)
 
     def capture(self, until: int) -> Capture | None:
         """The signs for a scan that is due, if they have come."""
         if self.due > until:
             return None
-        dwell = self._air.dwell
-        capture = self._air.signs.between(int(self.due) - dwell, until, dwell)
-        return capture if capture and capture.stop - capture.start >= dwell // 2 else None
+        capture = self._air.signs.between(int(self.due) - self._span, until, self._span)
+        return capture if capture and capture.stop - capture.start >= self._air.dwell // 2 else None
 
     def scan(self, capture: Capture, inflation: float, now: int) -> HiddenSource | None:
         found = periodic_source(self._air.snapshots(capture, inflation), self._response)
@@ -60,7 +70,9 @@ class BackgroundScan:
             source = None
         self._response = source.response if source else None
         wait_s = _RECHECK_S if source else EVERY_S
-        self.due = now + max(wait_s * self._scenario.sample_rate_hz, self._air.dwell)
+        if source is None and self._span < self.full_span:
+            self._span, wait_s = self.full_span, 0.0
+        self.due = now + max(wait_s * self._scenario.sample_rate_hz, self._span)
         return source
 
     def _is_harmless(self, found: Classification) -> bool:

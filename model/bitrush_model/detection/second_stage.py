@@ -70,6 +70,7 @@ class SecondStage:
         self.deferred: list[Edge] = []  # the detector's, while its alarm waits for the pin's
         self.left_of_epoch = self._detector.epoch
         self._now = reset.start  # the end of the last frame
+        self._faulty = 0  # antennas in it
         self._pin = _Pin.LOW
         self._alarm: _Alarm | None = None
 
@@ -88,6 +89,9 @@ class SecondStage:
                 faults.add(Fault.LEARNING)
         if memory.expects_sky and memory.hears_sky is False:
             faults.add(Fault.NO_SKY)
+        # A strong source can make half of a small array look faulty, and the rest may be dead.
+        if self._pin == _Pin.EXCUSED and 2 * self._faulty >= self._scenario.sensors:
+            faults.add(Fault.ANTENNAS)
         return faults
 
     @property
@@ -101,7 +105,7 @@ class SecondStage:
 
     def watch(self, checked: Checked) -> list[Edge]:
         """Take frames that lie within the epoch, and before the pin's next edge."""
-        self._now = int(checked.frames.ends[-1])
+        self._now, self._faulty = int(checked.frames.ends[-1]), int(checked.faulty[-1].sum())
         self.left_of_epoch -= int(checked.frames.lengths.sum())
         return self._own(self._detector.watch(checked, self._pin == _Pin.HIGH))
 
@@ -212,7 +216,7 @@ class SecondStage:
         if found.is_fault or (pin_withdrew and found.favours_fault):
             assert found.change is not None
             change = found.change
-        elif pin_withdrew and not found.fits_sources:
+        elif pin_withdrew and found.only_moved:
             change = Change(judgement.Cause.CHANGED)
         else:
             return []

@@ -35,9 +35,10 @@ class Sources:
         self._track_reports = TrackReports(self._air, emitters, self._reports, timeout)
         self._tracks = TrackManager(reset.design, self._air.dwell, self._track_reports)
         self._scan = BackgroundScan(scenario, self._air, reset.start)
-        self._kept = 2 * (self._tracks.history + timeout)  # of the signs
+        self._kept = 2 * (self._tracks.history + timeout) + self._scan.full_span  # of the signs
         self._inflation = scenario.inflation
         self._hidden: dict[Cause, int] = {}  # the id of each that is on
+        self._began = reset.start  # the last alarm
         self.wants_capture = False
 
     @property
@@ -58,6 +59,7 @@ class Sources:
     def begin(self, now: int, onset: int, reference: Reference | None) -> None:
         """A detector has found a new source."""
         if not self._tracks.following:
+            self._began = now
             self._air.keep_quiet_before(onset)
             self._track_reports.reference = reference
         self._tracks.begin(now, onset)
@@ -65,7 +67,7 @@ class Sources:
     def end(self, now: int, until: int, withdrawn: bool) -> Iterator[Onset | SourceEnd]:
         """The last detector goes off at `until`."""
         yield from self._tracks.end(now, until, withdrawn=withdrawn)
-        self._scan.put_off(until)
+        self._scan.after_alarm(self._began, until)
 
     def flush(self, now: int, gone: bool) -> Iterator[Onset | SourceEnd]:
         """Report every track, since nothing more will come. With `gone`, each ends too."""

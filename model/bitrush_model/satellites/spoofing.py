@@ -14,6 +14,9 @@ _MISS = 3e-4
 # An honest satellite may stand in the spoofer's direction. Where most of a group have their true
 # signal beside them, one that has not is left out unless it fits as well as this share would.
 _LONE = 0.9
+# A channel that has lost samples repeats every code at another delay, all on its own antenna. So
+# a signal with more than this share of its power on one antenna is nobody's.
+_ONE_ANTENNA = 0.6
 
 
 def _group(signals: Sequence[Signal], seed: int) -> list[int]:
@@ -43,6 +46,9 @@ def spoofed(signals: Sequence[Signal]) -> set[int]:
     """The places in `signals` of those that five or more codes share a response with."""
     if not signals or len(signals[0].response) < LEAST_ANTENNAS:
         return set()
-    groups = (_group(signals, seed) for seed in range(len(signals)))
+    spread = (
+        n for n, signal in enumerate(signals) if abs(signal.response).max() ** 2 < _ONE_ANTENNA
+    )
+    groups = (_group(signals, seed) for seed in spread)
     large = (group for group in groups if len({signals[n].prn for n in group}) >= LEAST_GROUP)
     return {member for group in large for member in group}

@@ -43,7 +43,7 @@ def test_a_slow_stream_is_a_fault_until_it_has_kept_up(share, within_s):
     faults = stream.chunks(400, 0.1 / share)
     first = faults.index(Fault.SLOW)
     assert (first + 1) * 0.1 / share <= within_s and set(faults[first:]) == {Fault.SLOW}
-    assert stream.chunks(45)[-1] is None
+    assert stream.chunks(22)[-1] is None
 
 
 def test_a_backlog_is_a_fault_and_its_samples_keep_their_own_time():

@@ -2,6 +2,7 @@
 
 import math
 from concurrent.futures import Future
+from dataclasses import replace
 from functools import reduce
 from operator import add
 
@@ -23,6 +24,8 @@ from bitrush_model.bits.recent import Capture
 from bitrush_model.detection.background_scan import HiddenSource
 from bitrush_model.detection.batches import Batch, Gap, Reset
 from bitrush_model.events import Fault, Summary
+from bitrush_model.physics.gps import L1_HZ
+from bitrush_model.scenario.direction_finder import DirectionFinder
 from bitrush_model.simulation.signals import simulate
 from bitrush_model.simulation.sky import Sky
 from bitrush_model.sources.classification import Classification
@@ -75,9 +78,9 @@ class Script:
     def stamp(self, event):
         return event
 
-    def updates(self, searches=False):
-        recording = live_recording("script", "test", self.design.scenario, None)
-        site, scenario = SiteConfig(), self.design.scenario
+    def updates(self, searches=False, **site):
+        recording = live_recording("script", "test", self.design.scenario, L1_HZ if site else None)
+        site, scenario = SiteConfig(**site), replace(self.design.scenario, phase_offsets_deg=None)
         plan = plan_run(recording, self.design, scenario, site, Outputs(), one_pass=searches)
         return list(Run(self, plan).updates())
 
@@ -174,3 +177,20 @@ def test_a_search_that_fails_leaves_no_old_satellites(script):
     script.air(1, stuck=range(8))
     first, *_, last = script.updates(searches=True)
     assert len(first.satellites) > 4 and last.satellites == []
+
+
+def test_phases_that_have_stepped_give_bearings_again_after_the_next_search(script, searches):
+    scenario, sky = script.design.scenario, Sky(np.random.default_rng(1))
+    sky.cn0_db_hz += 2
+    script.air(8, sky=sky)
+    stepped = replace(scenario, phase_offsets_deg=[0, 120, -100, 40])
+    script.design = replace(script.design, scenario=stepped)
+    script.air(12, sky=sky)
+    script.air(1, [api.Source(0, 30, stop_s=0.01)], sky)
+    finder = DirectionFinder(stepped)
+    script.then(lambda: searches[1][0].set_result(SkyResult(searches[1][1], [], finder, None)))
+    script.air(1, [api.Source(0, 30)], sky)
+    updates = script.updates(searches=True, positions=scenario.positions * 0.19, phases=[0] * 4)
+    stale, known = (e for update in updates for e in update.events if e.name == "source")
+    assert "phase_step" in words(updates) and stale.angle_deg is None
+    assert known.angle_deg == pytest.approx(30, abs=2)

@@ -29,7 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--standing-limit",
         metavar="DB",
         type=units.decibels,
-        help="strongest source that may become background (the design's, or -8)",
+        help="strongest source that may become background (default: the design's)",
     )
     files = parser.add_argument_group("files to write")
     files.add_argument("--plot", metavar="FILE", help="the statistic, the events and the sources")

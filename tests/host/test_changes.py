@@ -1,0 +1,109 @@
+"""An alarm means interference. `benchmarks/changes.py` has more seeds and sizes."""
+
+import numpy as np
+import pytest
+from changes import cases, design_for, events_in, is_named, is_quiet, recording_of
+from roof import Roof, Step, on_board
+from storms import LEVELS
+
+import bitrush as api
+from bitrush.run.setup import recording_run
+from bitrush_model.events import Fault
+from bitrush_model.physics.geometry import SPEED_OF_LIGHT
+from bitrush_model.physics.gps import L1_HZ
+
+pytestmark = pytest.mark.filterwarnings("ignore::bitrush.InputWarning")
+
+
+def known_array(antennas):
+    positions = design_for(antennas).scenario.positions * SPEED_OF_LIGHT / L1_HZ
+    return {"positions": positions, "phases": np.zeros(antennas)}
+
+
+def detected(antennas, steps, end_s, seed=0, **options):
+    recording = recording_of(antennas, steps, seed, end_s)
+    return list(api.detect(recording, design_for(antennas), **options))[:-1]
+
+
+def words(events):
+    return [getattr(event, "kind", event.name) for event in events]
+
+
+@pytest.mark.parametrize("name", cases(8))
+def test_a_change_is_named_and_hides_no_jammer_and_stale_phases_give_no_bearing(name):
+    events = events_in(name, 8, 0, **known_array(8))
+    assert is_quiet(events) and is_named(events, cases(8)[name])
+    jammer = [event for event in events if event.name == "source"][-1]
+    if name in ("phase step", "rotated channels"):
+        assert jammer.angle_deg is None and "phases have changed" in jammer.detail
+    else:
+        assert jammer.angle_deg == pytest.approx(360 * 0.69 - 180, abs=2)
+
+
+def test_a_phase_step_during_a_jammer_is_named_once_that_has_gone():
+    steps = [Step("noise", 0.3, 0.45, 0.2), Step("phase step", 0.35, 0.35)]
+    assert words(detected(8, steps, 0.9)) == ["alarm", "noise", "source_end", "phase_step", "clear"]
+
+
+@pytest.mark.parametrize("lost_s", [0, 0.3])
+def test_a_station_is_not_watching_until_its_antennas_hear_the_sky(lost_s):
+    recording = recording_of(8, [Step("sky lost", lost_s, 0.8)], 0, 1.4)
+    updates = list(recording_run(recording, design_for(8))[0].updates())
+    silent = [u.faults for u in updates if lost_s + 0.1 < u.position.time_s < 0.8]
+    assert all(silent) and silent[-1] == {Fault.NO_SKY} and not updates[-1].faults
+    events = words(event for update in updates for event in update.events)
+    assert events[-5:] == ["no_sky", "alarm", "sky_returned", "clear", "recovered"]
+
+
+def test_an_antenna_that_is_steady_again_is_taken_back():
+    events = detected(8, [Step("lost samples", 0.3, 0.5, 0.3)], 2)
+    health = [(event.kind, event.antenna) for event in events if event.name == "health"]
+    assert health == [("dead", 2), ("recovered", 2)] and "source" not in {e.name for e in events}
+
+
+def test_a_board_ends_the_alarm_for_a_satellite_and_hears_the_next_jammer():
+    scenario = api.Scenario(mode="blind", follow=True, sensors=4, geometry="circle", **LEVELS)
+    roof, events = Roof(scenario, 0), []
+    roof.steps = [Step("power step", 0.28, 0.28)]
+    with on_board(roof, api.design(scenario)) as run:
+        for update in run.updates():
+            events += update.events
+            assert roof.now_s < 1.2, events
+            if words(events).count("alarm") == 2:
+                break
+            if "clear" in words(events) and not update.faults and len(roof.steps) == 1:
+                assert run.input._port.board.pins.clean
+                roof.steps.append(Step("noise", roof.now_s, 2, 0.5, -10))
+    assert words(events)[-4:] == ["satellite", "source_end", "clear", "alarm"]
+
+
+@pytest.mark.parametrize("antennas", [4, 8])
+def test_a_faint_jammer_beside_a_satellite_keeps_its_alarm(antennas):
+    scenario = design_for(antennas).scenario
+    for prn in 7, 8:  # these stand near the horizon, as the jammer does
+        roof, angles = Roof(scenario, 0), np.arange(-180, 180)
+        angle = angles[abs(scenario.steering(angles, 5).conj() @ roof._sky[:, prn]).argmax()]
+        events = detected(antennas, [Step("noise", 0.3, 9, (angle + 180) / 360, -16)], 0.9)
+        assert words(events) in (["alarm", "noise"], ["alarm", "unknown"])
+
+
+@pytest.mark.parametrize("antennas", [4, 8])
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_faint_sweep_within_the_band_never_becomes_background(antennas, seed):
+    alarm, source = detected(antennas, [Step("slow sweep", 0, 9, 0.97, -12)], 0.3, seed)
+    assert (alarm.name, source.kind) == ("alarm", "sweep")
+    assert source.period_s == pytest.approx(65 / 2.046e6, rel=0.03)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tone_that_is_on_from_the_start_has_its_own_bearing_or_none(seed):
+    steps, array = [Step("tone", 0, 9, 0.75, -8)], known_array(8)
+    alarm, source, *_ = detected(8, steps, 0.3, seed, standing_limit_db=-9, **array)
+    assert source.angle_deg == pytest.approx(90, abs=5) and source.snr_db > -12
+    assert alarm.angle_deg == pytest.approx(90, abs=10)
+
+
+def test_a_channel_that_lost_samples_is_no_spoofer():
+    recording = recording_of(5, [Step("lost samples", 0, 9, 0.5)], 0, 0.05)
+    view = api.sky(recording).to_dict()
+    assert len(view["satellites"]) > 8 and view["spoofed"] == []

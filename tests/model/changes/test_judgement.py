@@ -1,0 +1,75 @@
+"""Sources and faults as correlations, with the noise of 32 ms."""
+
+import numpy as np
+import pytest
+
+from bitrush_model.changes.judgement import Cause, Change, Mean, Reference, judge
+
+SNAPSHOTS = 65_536
+
+
+def wave(rng, antennas, snr_db):
+    response = np.exp(2j * np.pi * rng.random(antennas))
+    return 10 ** (snr_db / 10) * np.outer(response, response.conj())
+
+
+def sky(rng, antennas):
+    return np.eye(antennas) + sum(wave(rng, antennas, db) for db in rng.uniform(-22, -14, 12))
+
+
+def measured(rng, covariance):
+    scale = np.sqrt(covariance.diagonal().real)
+    parts = np.arcsin(np.clip((covariance / np.outer(scale, scale)).view(float), -1, 1))
+    noise = np.triu(rng.standard_normal((*covariance.shape, 2)) @ [1, 1j], 1)
+    noise /= np.sqrt(2 * SNAPSHOTS)
+    return Mean(2 / np.pi * parts.view(complex) + noise + noise.conj().T, SNAPSHOTS)
+
+
+def judged(rng, before, after):
+    return judge(Reference(measured(rng, before)), measured(rng, after), np.arange(len(before)))
+
+
+def turned(covariance, gains):
+    off = covariance * np.outer(gains, np.conj(gains))
+    return off + np.diag(covariance.diagonal() - off.diagonal())
+
+
+@pytest.mark.parametrize(("antennas", "sources"), [(2, 1), (3, 1), (4, 1), (5, 1), (8, 2), (16, 3)])
+def test_added_sources_are_never_a_fault(antennas, sources):
+    rng = np.random.default_rng(antennas)
+    for _ in range(100):
+        before = sky(rng, antennas)
+        added = sum(wave(rng, antennas, db) for db in rng.uniform(-18, 0, sources))
+        assert not judged(rng, before, before + added).is_fault
+
+
+@pytest.mark.parametrize("antennas", [5, 8, 16])
+@pytest.mark.parametrize(
+    "cause", [c for c in Cause if c not in (Cause.SKY_RETURNED, Cause.CHANGED)]
+)
+def test_each_fault_is_named_with_its_antenna(antennas, cause):
+    rng, second = np.random.default_rng(antennas), np.arange(antennas) == 1
+    before = after = sky(rng, antennas)
+    match cause:
+        case Cause.FADED:
+            after = np.eye(antennas, dtype=complex)
+        case Cause.DEAD:
+            after = turned(before, 1.0 * ~second)
+        case Cause.SLIPPING:
+            after = turned(before, np.where(second, 1j, 1))
+        case Cause.PHASE_STEP:
+            after = turned(before, np.exp(2j * np.pi * np.arange(antennas) ** 2 / 7))
+        case Cause.REORDERED:
+            after = np.roll(before, (2, 2), (0, 1))
+        case Cause.SOURCE_LEFT:
+            before = before + wave(rng, antennas, -10)
+    found = judged(rng, before, after)
+    antenna = 1 if cause in (Cause.DEAD, Cause.SLIPPING) else None
+    assert found.is_fault and not found.is_source and found.change == Change(cause, antenna)
+
+
+def test_a_fault_without_a_name_is_still_no_source():
+    rng = np.random.default_rng(0)
+    before, order = sky(rng, 8), [0, 3, 2, 1, 6, 5, 4, 7]
+    found = judged(rng, before, before[np.ix_(order, order)])
+    assert found.is_fault and found.change == Change(Cause.CHANGED)
