@@ -238,7 +238,8 @@ class Cable(SimulatedPort):
 @contextmanager
 def on_board(roof, design):
     instrument = quick_instrument(CoreParameters.for_bank(design.bank), Sampling(), RATE_HZ)
-    board = SimulatedBoard(replace(instrument, stall_s=0.02), ("core.blocks",))
+    # The sample clock stands still while the ring is read, which must not count as a stall.
+    board = SimulatedBoard(replace(instrument, stall_s=0.2), ("core.blocks",))
     recording = live_recording("a roof", "board", design.scenario, gps.L1_HZ)
     plan = plan_run(recording, design, design.scenario, SiteConfig(), Outputs(), one_pass=True)
     # Frames of 4 ms, about as long as a real link makes them.

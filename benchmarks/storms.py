@@ -59,7 +59,7 @@ BOARD = {
     "reset": Kind(0, 0),
     "outage": Kind(0.02, 0.2, 0.02),
     "long outage": Kind(10, 600, 0.02),
-    "clock stall": Kind(0.06, 0.2, 0.05),
+    "clock stall": Kind(0.25, 0.35, 0.24),
 }
 HOLDUPS = {*PIPE, "clock stall"}
 INPUTS = {"pipe": (on_pipe, AIR | PIPE), "board": (on_board, AIR | BOARD)}

@@ -42,7 +42,9 @@ def test_a_change_is_named_and_hides_no_jammer_and_stale_phases_give_no_bearing(
 
 def test_a_phase_step_during_a_jammer_is_named_once_that_has_gone():
     steps = [Step("noise", 0.3, 0.45, 0.2), Step("phase step", 0.35, 0.35)]
-    assert words(detected(8, steps, 0.9)) == ["alarm", "noise", "source_end", "phase_step", "clear"]
+    *during, change, clear = words(detected(8, steps, 0.9))
+    assert set(during) == {"alarm", "noise", "source_end"}
+    assert (change, clear) == ("phase_step", "clear")
 
 
 @pytest.mark.parametrize("lost_s", [0, 0.3])

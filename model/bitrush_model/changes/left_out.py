@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from bitrush_model.changes.fits import energy, off_diagonal
 from bitrush_model.changes.judgement import Mean
+from bitrush_model.health.monitor import HealthMonitor
 
 # An oscillator that slips fast enough to raise an alarm turns by far more in this time.
 STEADY_S = 1.0
@@ -27,9 +28,12 @@ class _Steady:
 
 
 class LeftOut:
-    def __init__(self, antennas: int) -> None:
-        self.mask = np.zeros(antennas, np.bool_)
+    def __init__(self, health: HealthMonitor) -> None:
+        self._health = health
         self._steady: dict[int, _Steady] = {}
+
+    def add(self, antenna: int) -> None:
+        self._health.left_out[antenna] = True
 
     def release(self, quiet: Mean, healthy: NDArray[np.intp], now_s: float) -> list[int]:
         """Those that are steady by now, given the latest correlations while no source was on."""
@@ -37,7 +41,7 @@ class LeftOut:
         usual = energy(rows[healthy]) / max(len(healthy), 1)
         least = _ALIVE * usual + 4 * len(healthy) / quiet.snapshots
         released = []
-        for antenna in np.flatnonzero(self.mask).tolist():
+        for antenna in np.flatnonzero(self._health.left_out).tolist():
             row, steady = rows[antenna], self._steady.pop(antenna, None)
             if energy(row) < least:
                 continue
@@ -46,6 +50,6 @@ class LeftOut:
             if now_s - steady.since_s < STEADY_S:
                 self._steady[antenna] = steady
             else:
-                self.mask[antenna] = False
+                self._health.take_back(antenna)
                 released.append(antenna)
         return released

@@ -32,13 +32,12 @@ class ChangeReports:
 
     def __init__(self, timebase: Timebase, health: HealthMonitor, memory: SiteMemory) -> None:
         self._timebase, self._health, self._memory = timebase, health, memory
-        self._left_out = LeftOut(len(health.left_out))
-        health.left_out = self._left_out.mask
+        self._left_out = LeftOut(health)
 
     def change(self, now: int, change: Change, before: Mean) -> Health:
         memory, cause = self._memory, change.cause
         if change.antenna is not None:
-            self._left_out.mask[change.antenna] = True
+            self._left_out.add(change.antenna)
         elif cause in _MOVE_PHASES:
             memory.phases_lost_at = now
         elif cause == Cause.FADED:

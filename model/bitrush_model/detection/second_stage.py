@@ -65,6 +65,8 @@ class SecondStage:
         self._detector = EigenvalueDetector(design.scenario, design.background, bearing)
         self._memory = memory
         self._reports = ChangeReports(Timebase(design.scenario.sample_rate_hz), health, memory)
+        # Under a strong source the frames' own checks cannot tell whether a dead antenna is back.
+        health.leaves_dead_out = design.scenario.follow
         grace_s = _GRACE_DELAYS * design.expected.get("delay_worst_s", 0)
         self._grace = round(grace_s * design.scenario.sample_rate_hz)
         self.deferred: list[Edge] = []  # the detector's, while its alarm waits for the pin's

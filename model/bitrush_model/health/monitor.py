@@ -112,7 +112,8 @@ class HealthMonitor:
         self._noise = np.zeros(2)
         self._suspected = np.zeros((antennas, antennas), np.complex128)
         self._motionless = 0
-        self.left_out = np.zeros(antennas, np.bool_)  # for faults that were found elsewhere
+        self.left_out = np.zeros(antennas, np.bool_)  # until `take_back`
+        self.leaves_dead_out = False
         self.expect(known.coherence, known.snapshots)
 
     @property
@@ -120,6 +121,11 @@ class HealthMonitor:
         """Each antenna's usual mean, as it stays in `Checked.coherence`."""
         bias, antennas = self._background.bias, len(self._channels)
         return (self._channels["baseline"] - bias[:antennas] - 1j * bias[antennas:]) / np.sqrt(2)
+
+    def take_back(self, antenna: int) -> None:
+        channel = self._channels[antenna]
+        self.left_out[antenna] = False
+        channel["fault"], channel["loss"], channel["suspect"] = fault_checks.NONE, 0, 0
 
     def expect(self, coherence: NDArray[np.complex128], snapshots: float) -> None:
         """Judge dead antennas by these standing correlations, learned from that many snapshots."""
@@ -145,14 +151,19 @@ class HealthMonitor:
         state = (self._channels, self._noise, self._standing, self._suspected)
         _examine(counts, state, out, reports, values)
         events = self._silence(batch) + self.assumptions.check(batch)
-        for frame, antenna in np.argwhere(reports * ~self.left_out).tolist():
+        out |= self.left_out
+        for frame, antenna in np.argwhere(reports).tolist():
+            if self.left_out[antenna]:
+                continue
             kind, detail = _KINDS[reports[frame, antenna]]
+            if kind == "dead" and self.leaves_dead_out:
+                self.left_out[antenna] = out[frame:, antenna] = True
             if kind == "duplicated" and values[frame, antenna] == antenna:
                 detail = "its I and Q give the same bits"
             moment = self._timebase.at(int(batch.ends[frame]))
             events.append(Health(*moment, antenna, kind, detail.format(values[frame, antenna])))
         events.sort(key=lambda event: event.sample)
-        return Checked(batch, coherence, out | self.left_out | ~self._background.used, events)
+        return Checked(batch, coherence, out | ~self._background.used, events)
 
     def _silence(self, batch: Frames) -> list[Health]:
         """With too few antennas left to compare with, the fault is the whole instrument's."""

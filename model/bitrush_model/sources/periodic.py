@@ -45,7 +45,11 @@ def periodic_source(
     pulsed = axes * sizes @ _least_gaussian((axes / sizes).conj().T @ snapshots)
     # A sweep within the band is no more pulsed than satellites are, and may be weaker than they.
     responses = pulsed / np.linalg.norm(pulsed), axes[:, -1], axes[:, -2]
-    return next(filter(None, map(classified, responses)), None)
+    return max(filter(None, map(classified, responses)), key=_level_of, default=None)
+
+
+def _level_of(found: tuple[NDArray, Classification]) -> float:
+    return found[1].snr_db
 
 
 def _at_pulses(snapshots: NDArray, response: NDArray, inflation: float) -> Aim | None:
