@@ -1,5 +1,8 @@
 """An alarm means interference. `benchmarks/changes.py` has more seeds and sizes."""
 
+from dataclasses import replace
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from changes import cases, design_for, events_in, is_named, is_quiet, recording_of
@@ -40,11 +43,27 @@ def test_a_change_is_named_and_hides_no_jammer_and_stale_phases_give_no_bearing(
         assert jammer.angle_deg == pytest.approx(360 * 0.69 - 180, abs=2)
 
 
-def test_a_phase_step_during_a_jammer_is_named_once_that_has_gone():
+@pytest.mark.parametrize("young_s", [5, 0.01])
+def test_a_phase_step_during_a_jammer_is_named_once_that_has_gone(young_s, monkeypatch):
+    monkeypatch.setattr("bitrush_model.detection.second_stage._YOUNG_S", young_s)
     steps = [Step("noise", 0.3, 0.45, 0.2), Step("phase step", 0.35, 0.35)]
     *during, change, clear = words(detected(8, steps, 0.9))
     assert set(during) == {"alarm", "noise", "source_end"}
     assert (change, clear) == ("phase_step", "clear")
+
+
+@pytest.mark.parametrize(
+    "other",
+    [Step("noise", 0, 0.6, 0.7, -7), Step("phase step", 0.6, 0.6), Step("tone", 0.45, 0.7, 0.7)],
+    ids=["a standing source leaves", "the phases step", "a second jammer leaves"],
+)
+def test_a_faint_jammer_keeps_its_alarm_through_other_changes(other):
+    events = detected(8, [Step("noise", 0.3, 1.3, 0.2, -12), replace(other)], 1.8)
+    edges = [event for event in events if event.name in ("alarm", "clear")]
+    ends = [clear.time_s for clear, alarm in pairwise(edges) if clear.name == "clear"]
+    starts = [event.time_s for event in edges if event.name == "alarm"]
+    assert set(ends) <= set(starts) and "satellite" not in words(events)
+    assert edges[-1].name == "clear" and edges[-1].time_s > 1.3
 
 
 @pytest.mark.parametrize("lost_s", [0, 0.3])
@@ -55,6 +74,11 @@ def test_a_station_is_not_watching_until_its_antennas_hear_the_sky(lost_s):
     assert all(silent) and silent[-1] == {Fault.NO_SKY} and not updates[-1].faults
     events = words(event for update in updates for event in update.events)
     assert events[-5:] == ["no_sky", "alarm", "sky_returned", "clear", "recovered"]
+
+
+def test_antennas_that_are_dead_from_the_start_are_named():
+    events = detected(5, [Step("dead antenna", 0, 9, draw) for draw in (0.1, 0.7)], 0.6)
+    assert [(event.kind, event.antenna) for event in events] == [("dead", 0), ("dead", 3)]
 
 
 def test_an_antenna_that_is_steady_again_is_taken_back():

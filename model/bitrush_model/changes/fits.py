@@ -5,6 +5,8 @@ best. The signs have a fixed power, so a source adds to the correlations and a f
 them: B fixes what a fault can give, but for a few numbers.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -29,7 +31,7 @@ def _scaled(shape: NDArray, target: NDArray) -> Matrix:
     return shape * max(float(np.vdot(shape, target).real), 0) / max(energy(shape), 1e-30)
 
 
-def with_sources(before: Matrix, after: Matrix, count: int) -> Matrix:
+def with_sources(before: Matrix, after: Matrix, count: int, uneven: float = _UNEVEN) -> Matrix:
     """(1 - s)·B + Σ vvᴴ for that many sources, by principal-axis factoring."""
     shares, added = np.zeros(len(before)), np.zeros_like(before)
     for _ in range(_ROUNDS):
@@ -37,7 +39,7 @@ def with_sources(before: Matrix, after: Matrix, count: int) -> Matrix:
         powers, axes = np.linalg.eigh(after - thinned + np.diag(shares))
         responses = axes[:, -count:] * np.sqrt(np.maximum(powers[-count:], 0))
         each = (abs(responses) ** 2).sum(axis=1)
-        shares = np.minimum(each, _UNEVEN * np.median(each))
+        shares = np.minimum(each, uneven * np.median(each))
         responses *= np.sqrt(shares / np.maximum(each, 1e-30))[:, None]
         added = responses @ responses.conj().T
     return thinned + off_diagonal(added)
@@ -61,15 +63,30 @@ def with_other_phases(before: Matrix, after: Matrix) -> Matrix:
     return _scaled(before * np.outer(turns, turns.conj()), after)
 
 
-def rotated(before: Matrix, after: Matrix, places: int) -> Matrix:
-    """Each channel has moved that many places, as when interleaved samples lose a few bytes.
+def rotated(before: Matrix, after: Matrix) -> Iterator[Matrix]:
+    """For each number of values that a stream of interleaved I and Q may have lost.
 
     Those that have come round are then a sample early, and less correlated with the others.
     """
-    moved = np.roll(before, (-places, -places), (0, 1))
-    early = np.arange(len(before)) >= len(before) - places
-    across = early[:, None] != early
-    return moved * ~across + _scaled(moved * across, after)
+    real = np.kron(before.real, np.eye(2)) + np.kron(before.imag, [[0, -1], [1, 0]])
+    for lost in range(1, len(real)):
+        moved = np.roll(real, (-lost, -lost), (0, 1))
+        early = np.arange(len(real)) >= len(real) - lost
+        across = early[:, None] != early
+        within = _complex(moved * ~across)
+        yield within + _scaled(_complex(moved * across), after - within)
+
+
+def _complex(real: NDArray) -> Matrix:
+    """The antennas' correlations, from those of their interleaved I and Q."""
+    in_phase, crossed = real[::2, ::2] + real[1::2, 1::2], real[1::2, ::2] - real[::2, 1::2]
+    return off_diagonal(in_phase + 1j * crossed) / 2
+
+
+def swapped(before: Matrix, pair: tuple[int, int]) -> Matrix:
+    order = np.arange(len(before))
+    order[list(pair)] = pair[::-1]
+    return before[np.ix_(order, order)]
 
 
 def with_row(before: Matrix, antenna: int, row: NDArray) -> Matrix:

@@ -7,6 +7,7 @@ and explains it far better than sources do.
 
 from collections.abc import Iterator
 from enum import StrEnum
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 
 from bitrush_model.changes import fits
 from bitrush_model.changes.fits import Matrix, energy, off_diagonal
+from bitrush_model.changes.sky_check import is_sky
 
 # One pair's correlation can be given any value by a source.
 _LEAST_ANTENNAS = 3
@@ -27,6 +29,8 @@ _MISFIT = 0.1
 _NUMBER_NATS, _NUMBER_SHARE = 1.0, 0.002
 # No fault multiplies the correlations' energy by more than this.
 _GROWTH = 2.0
+# The RMS correlation of the signs under a strong sky.
+_STRONG_SKY = 0.1
 # An antenna is dead once its correlations have less than this share of their energy left.
 _DEAD = 0.15
 # A change with this share of its energy in one pair may be a source that reaches two antennas.
@@ -50,7 +54,7 @@ class Cause(StrEnum):
 
 class Change(NamedTuple):
     cause: Cause
-    antenna: int | None = None
+    antennas: tuple[int, ...] = ()
 
 
 class Mean(NamedTuple):
@@ -73,6 +77,8 @@ class Judgement(NamedTuple):
     change: Change | None = None
     lead: float = -np.inf
     fits: bool = False
+    left: float = 0.0  # the energy that it leaves unexplained, for each pair of antennas
+    fits_sources: bool = True
     only_moved: bool = False  # as much power has gone from one direction as has come in any
     is_noise: bool = False  # nothing has changed
 
@@ -87,6 +93,8 @@ class Judgement(NamedTuple):
     @property
     def is_source(self) -> bool:
         """Both are false while more snapshots are needed."""
+        if self.only_moved and not self.fits_sources:
+            return False
         return self.lead < -_SOURCE_LEAD or (not self.fits and self.lead < _SOURCE_LEAD)
 
 
@@ -122,13 +130,14 @@ def judge(reference: Reference, after: Mean, antennas: NDArray[np.intp]) -> Judg
     best = min(candidates, key=lambda fit: left_by(fit.matrix, 0) + price * fit.numbers)
     by_fault, noise = left_by(best.matrix, best.numbers), 3 * np.sqrt(pairs)
     fitting = by_fault < _MISFIT * whole + noise
+    lead = by_sources - by_fault - _NUMBER_SHARE * whole
     change, only_moved = best.change, _only_moved(old, new, unit)
     if not fitting and only_moved and count >= _UNNAMED_ANTENNAS:
-        change, by_fault, fitting = Change(Cause.CHANGED), 0.0, True
-    if change.antenna is not None:
-        change = change._replace(antenna=int(antennas[change.antenna]))
-    lead = by_sources - by_fault - _NUMBER_SHARE * whole
-    return Judgement(change, lead, fitting, only_moved, whole < noise)
+        change, fitting, lead = Change(Cause.CHANGED), True, by_sources
+    change = change._replace(antennas=tuple(int(antennas[row]) for row in change.antennas))
+    left = (by_fault - noise) * unit / (2 * pairs)
+    fits_sources = by_sources < 2 * _MISFIT * whole + noise
+    return Judgement(change, lead, fitting, left, fits_sources, only_moved, whole < noise)
 
 
 def _faults(old: Matrix, new: Matrix, unit: float) -> Iterator[_Fit]:
@@ -138,13 +147,19 @@ def _faults(old: Matrix, new: Matrix, unit: float) -> Iterator[_Fit]:
         return
     yield _Fit(Change(Cause.PHASE_STEP), fits.with_other_phases(old, new), count)
     yield _Fit(Change(Cause.SOURCE_LEFT), fits.without_a_source(old, new), count)
-    for places in range(1, count):
-        yield _Fit(Change(Cause.REORDERED), fits.rotated(old, new, places), 2)
+    for matrix in fits.rotated(old, new):
+        yield _Fit(Change(Cause.REORDERED), matrix, 2)
+    most_changed = (abs(new - old) ** 2).sum(axis=1).argsort()[::-1].tolist()
+    for pair in combinations(most_changed[:4], 2):
+        yield _Fit(Change(Cause.REORDERED), fits.swapped(old, pair), 2)
 
-    antenna = int((abs(new - old) ** 2).sum(axis=1).argmax())
+    dead = (abs(new) ** 2).sum(axis=1) - count * unit / 2 < _DEAD * (abs(old) ** 2).sum(axis=1)
+    if 1 < dead.sum() < count - 1:
+        change = Change(Cause.DEAD, tuple(np.flatnonzero(dead).tolist()))
+        yield _Fit(change, old * np.outer(~dead, ~dead), dead.sum())
+    antenna = most_changed[0]
     was, row = old[antenna], new[antenna]
-    dead = energy(row) - count * unit / 2 < _DEAD * energy(was)
-    change = Change(Cause.DEAD if dead else Cause.SLIPPING, antenna)
+    change = Change(Cause.DEAD if dead[antenna] else Cause.SLIPPING, (antenna,))
     turned = was * np.vdot(was, row) / max(energy(was), 1e-30)
     yield _Fit(change, fits.with_row(old, antenna, turned), 2)
     spread = (abs(row - was) ** 2).max() < _ONE_PAIR * energy(row - was)
@@ -156,7 +171,8 @@ def _returns(sky: Matrix, new: Matrix) -> Iterator[_Fit]:
     """After a long time the sky is another, so what sources cannot give is taken for it."""
     change, count = Change(Cause.SKY_RETURNED), len(sky)
     yield _Fit(change, fits.with_other_phases(sky, new), count)
-    if np.linalg.eigvalsh(new)[-1] < 0.25 * (count - 1):
+    usual = energy(sky) or _STRONG_SKY**2 * count * (count - 1)
+    if energy(new) < _GROWTH * usual and is_sky(new):
         yield _Fit(change, new, count * (count - 1))
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from bitrush_model.changes.judgement import Cause, Change, Mean
 from bitrush_model.changes.left_out import LeftOut, are_same
 from bitrush_model.changes.site_memory import SiteMemory
-from bitrush_model.changes.sky_check import hears_sky, is_sky
+from bitrush_model.changes.sky_check import hears_sky, is_sky, silent_antennas
 from bitrush_model.events import Fault, Health, Timebase
 from bitrush_model.health.monitor import HealthMonitor
 
@@ -19,12 +19,13 @@ _DETAILS = {
     Cause.DEAD: "it has lost its correlations with the others: no power, or lost samples",
     Cause.SLIPPING: "its phase has moved against the others: its oscillator may not be locked",
     Cause.PHASE_STEP: "the channels' phases have stepped, as after a change of gain or tuning",
-    Cause.REORDERED: "the channels have changed places, as when a pipe loses bytes",
+    Cause.REORDERED: "the channels have changed places, by their cables or by a pipe's lost bytes",
     Cause.SOURCE_LEFT: "a source that was part of the background has gone, or grown weaker",
     Cause.CHANGED: "the correlations have changed in a way that no added source can give",
 }
 _MOVE_PHASES = {Cause.PHASE_STEP, Cause.REORDERED, Cause.CHANGED}
 _NO_SKY = "the antennas hear no satellite and no correlation at all: they may have no power"
+_SKY_AGAIN = "the antennas hear the sky again"
 
 
 class ChangeReports:
@@ -34,16 +35,17 @@ class ChangeReports:
         self._timebase, self._health, self._memory = timebase, health, memory
         self._left_out = LeftOut(health)
 
-    def change(self, now: int, change: Change, before: Mean) -> Health:
+    def change(self, now: int, change: Change, before: Mean) -> list[Health]:
         memory, cause = self._memory, change.cause
-        if change.antenna is not None:
-            self._left_out.add(change.antenna)
-        elif cause in _MOVE_PHASES:
+        for antenna in change.antennas:
+            self._left_out.add(antenna)
+        if cause in _MOVE_PHASES:
             memory.phases_lost_at = now
         elif cause == Cause.FADED:
             memory.expects_sky |= is_sky(before.coherence)
             memory.hears_sky = memory.hears_sky and None
-        return self._event(now, change.antenna, cause.value, _DETAILS[cause])
+        antennas = change.antennas or [None]
+        return [self._event(now, antenna, cause.value, _DETAILS[cause]) for antenna in antennas]
 
     def returns(
         self, now: int, quiet: Mean, healthy: NDArray[np.intp], background: NDArray
@@ -58,21 +60,24 @@ class ChangeReports:
         return events
 
     def sky(self, now: int, background: Mean, healthy: NDArray[np.intp]) -> list[Health]:
-        """Whether a background that has just been learned has lost or regained the sky."""
+        """Whether the array or one of its antennas has lost the sky, or has regained it."""
         memory, means = self._memory, self._health.means
         if len(healthy) < 2:
             return []
         # Biased comparators agree without hearing anything.
-        heard = background._replace(coherence=background.coherence - np.outer(means, means.conj()))
+        heard = background.coherence - np.outer(means, means.conj())
         was_silent = memory.expects_sky and memory.hears_sky is False
-        memory.hears_sky = hears_sky(heard, healthy, was_silent)
+        memory.hears_sky = hears_sky(heard, background.snapshots, healthy, was_silent)
         if memory.hears_sky:
             memory.sky = background.coherence
-        if was_silent and memory.hears_sky:
-            return [self._event(now, None, "recovered", "the antennas hear the sky again")]
-        if memory.expects_sky and not (was_silent or memory.hears_sky):
-            return [self._event(now, None, Fault.NO_SKY.value, _NO_SKY)]
-        return []
+        if not memory.expects_sky:
+            return []
+        if not memory.hears_sky:
+            return [] if was_silent else [self._event(now, None, Fault.NO_SKY.value, _NO_SKY)]
+        events = [self._event(now, None, "recovered", _SKY_AGAIN)] if was_silent else []
+        if silent := silent_antennas(heard, background.snapshots, healthy):
+            events += self.change(now, Change(Cause.DEAD, tuple(silent)), background)
+        return events
 
     def _event(self, now: int, antenna: int | None, kind: str, detail: str) -> Health:
         return Health(*self._timebase.at(now), antenna, kind, detail)

@@ -14,10 +14,11 @@ import numpy as np
 from bitrush_model.changes import judgement
 from bitrush_model.changes.judgement import Change, Reference, judge
 from bitrush_model.changes.site_memory import SiteMemory
+from bitrush_model.changes.upheld import Upheld
 from bitrush_model.detection.batches import Reset
 from bitrush_model.detection.change_reports import ChangeReports
 from bitrush_model.events import Fault, Health, Timebase
-from bitrush_model.findings import Cause, Edge
+from bitrush_model.findings import Cause, Detection, Edge
 from bitrush_model.health.monitor import Checked, HealthMonitor
 from bitrush_model.scenario.direction_finder import BearingOf
 from bitrush_model.scenario.standing_limit import standing_level
@@ -28,8 +29,13 @@ from bitrush_model.sources.tracks import Site
 _STALE_S = 0.2
 # The same for an alarm that the pin never showed.
 _STALE_ALONE_S = 0.75
-# An older alarm is not judged, since the sky's own movement may then look like a fault.
+# In a longer alarm, the sky's own movement may look like a fault.
 _YOUNG_S = 5.0
+# After this long the sky's movement may look like a source that has gone, so that no longer keeps
+# the background from being learned again.
+_LONGEST_KEPT_S = 60.0
+# One antenna's share of a sky looks like no stronger a source than this.
+_FAINT_DB = -12.0
 # A scan's alarm has a bearing, so the eigenvalue detector's waits for this many of its delays.
 _GRACE_DELAYS = 10
 
@@ -49,6 +55,7 @@ class _Alarm:
     onset: int
     reference: Reference | None
     pin_took_part: bool = False
+    source: Upheld | None = None  # the first that it was judged to show
 
 
 class SecondStage:
@@ -117,7 +124,7 @@ class SecondStage:
             found += self._judge(edge.sample, pin_withdrew=True)
         elif self._pin == _Pin.OVERRULED and not (edge.withdrawn or self._is_strong(edge)):
             return found
-        detection = edge.detection and self._detector.explain(edge.detection)
+        detection = edge.detection and self._explained(edge.detection)
         if detection is None:
             self._pin = _Pin.EXCUSED if edge.detection else _Pin.LOW
             return [*found, Edge(edge.sample, Cause.PIN), *self._review()]
@@ -134,7 +141,7 @@ class SecondStage:
         found: list[Edge | Health] = [*self._overdue(pin_known)]
         if self.left_of_epoch <= 0:
             self.left_of_epoch = self._detector.epoch
-            found += [*self._judge(self._now), *self._review()]
+            found += [*self._judge(self._now), *self._unexcused(), *self._review()]
             self._detector.close_epoch()
             found += self._take_background()
         return found
@@ -184,6 +191,20 @@ class SecondStage:
             edges.append(self.deferred.pop(0))
         return edges
 
+    def _explained(self, alarm: Detection) -> Detection | None:
+        """An unsteady antenna raises faint alarms again and again, which would stop learning."""
+        if self._detector.learning and self._health.left_out.any() and alarm.snr_db < _FAINT_DB:
+            return None
+        return self._detector.explain(alarm)
+
+    def _unexcused(self) -> list[Edge | Health]:
+        """A pin that is high already cannot rise for a source that comes while the host learns."""
+        detector = self._detector
+        if self._pin != _Pin.EXCUSED or not detector.learning or detector.is_below_limit():
+            return []
+        detection = Detection(self._scenario.standing_limit_db, self._now - detector.epoch)
+        return self.take_pin(Edge(self._now, Cause.PIN, detection))
+
     def _is_strong(self, edge: Edge) -> bool:
         limit_db = self._scenario.standing_limit_db
         return edge.detection is not None and edge.detection.snr_db > limit_db
@@ -209,12 +230,22 @@ class SecondStage:
     def _judge(self, now: int, pin_withdrew: bool = False) -> list[Edge | Health]:
         alarm, detector = self._alarm, self._detector
         is_on = self._pin == _Pin.HIGH or detector.alarmed
-        if not (is_on and alarm and alarm.reference) or self._age_s(alarm) > _YOUNG_S:
+        if not (is_on and alarm and alarm.reference):
+            return []
+        # An old alarm is judged only once the bank has seen its source go.
+        if self._age_s(alarm) > _YOUNG_S and self._pin == _Pin.HIGH:
             return []
         seen, healthy = detector.since(alarm.onset)
         found = judge(alarm.reference, seen, healthy)
         if found.is_noise and len(healthy) < self._scenario.sensors and not detector.alarmed:
             return [*self.withdraw(now, relearn=False)]
+        if found.is_source and found.fits_sources and not found.is_noise:
+            if alarm.source is None and len(healthy) > 1:
+                before = alarm.reference.before.coherence
+                alarm.source = Upheld.between(before, seen.coherence, healthy)
+            return []
+        if alarm.source and alarm.source.could_hide_in(found.left):
+            return []
         if found.is_fault or (pin_withdrew and found.favours_fault):
             assert found.change is not None
             change = found.change
@@ -222,8 +253,8 @@ class SecondStage:
             change = Change(judgement.Cause.CHANGED)
         else:
             return []
-        event = self._reports.change(now, change, alarm.reference.before)
-        return [event, *self.withdraw(now, relearn=change.antenna is None)]
+        events = self._reports.change(now, change, alarm.reference.before)
+        return [*events, *self.withdraw(now, relearn=not change.antennas)]
 
     def _take_background(self) -> list[Edge | Health]:
         """What it shows at the end of an epoch."""
@@ -240,12 +271,21 @@ class SecondStage:
             found += [*returned, *self.withdraw(now)]
         return found
 
+    def _source_is_on(self, alarm: _Alarm) -> bool:
+        """The bank takes it for background when it learns again, as when another one leaves."""
+        if not (alarm.source and alarm.reference and alarm.pin_took_part):
+            return False
+        seen = self._detector.since(self._now - self._detector.epoch // 4)[0].coherence
+        is_on = alarm.source.is_on(alarm.reference.before.coherence, seen)
+        return is_on and self._age_s(alarm) < _LONGEST_KEPT_S
+
     def _review(self) -> list[Edge]:
         """Learn again, if a long alarm has left the background stale."""
         detector, alarm, edges = self._detector, self._alarm, []
         if alarm is None or self._pin == _Pin.HIGH:
             return []
         stale = self._age_s(alarm) > (_STALE_S if alarm.pin_took_part else _STALE_ALONE_S)
+        stale = stale and not self._source_is_on(alarm)
         if stale and detector.tracker and not detector.learning and detector.is_below_limit():
             edges = self._own(detector.relearn(self._now))
         if not detector.alarmed:

@@ -26,6 +26,8 @@ _FEWEST_SIGNS = 4 * FRAME
 _ABSENT_DB = 10.0
 # A track that may be another change than a source is held back for up to so many dwells.
 _DOUBT_DWELLS = 10
+# One that has only moved power waits for the gateware's judgement too.
+_MOVED_DWELLS = 50
 # A faint source is tested for satellites at ages that grow by this factor, up to so many dwells.
 _RECHECK_FACTOR, _RECHECK_DWELLS = 3, 1000
 
@@ -77,7 +79,8 @@ class TrackReports:
         if self.reference is None:
             return True
         found = _judged(self.reference, _counts_of(track, tracker, track.last_seen), site)
-        if found.is_source or not (last or now - track.onset >= _DOUBT_DWELLS * self._air.dwell):
+        dwells = _MOVED_DWELLS if found.only_moved else _DOUBT_DWELLS
+        if found.is_source or not (last or now - track.onset >= dwells * self._air.dwell):
             return found.is_source
         # A fault lasts, even where the track that it caused has not.
         return not _judged(self.reference, _counts_of(track, tracker, now), site).favours_fault
@@ -131,8 +134,8 @@ class TrackReports:
         capture = air.signs.between(entry.start, entry.track.last_seen, CODE_DWELLS * air.dwell)
         if not (capture and air.quiet and entry.aim.weights.any()):
             return False
-        now, before = (entry.aim.beam(air.snapshots(c, inflation)) for c in (capture, air.quiet))
-        return are_satellites(now, before)
+        now, before = (air.snapshots(signs, inflation) for signs in (capture, air.quiet))
+        return are_satellites(now, before, entry.aim.beam_weights)
 
     def _classified(self, entry: _Waiting) -> Classification | None:
         """None while there are too few signs of it."""

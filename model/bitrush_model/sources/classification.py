@@ -34,10 +34,10 @@ class Aim(NamedTuple):
     def left(self) -> float:
         return max(1 - self.others, 0.05)
 
-    def beam(self, array: Beam) -> Beam:
-        """`array` holds the snapshots of all antennas, and not yet their sum."""
-        weights = (self.weights.conj() / math.sqrt(self.noise * self.left)).astype(np.complex64)
-        return array._replace(samples=weights @ array.samples)
+    @property
+    def beam_weights(self) -> NDArray[np.complex64]:
+        """Those that give a beam whose noise has a power of 1."""
+        return (self.weights.conj() / math.sqrt(self.noise * self.left)).astype(np.complex64)
 
 
 def snapshots_of(signs: Signs) -> NDArray:
@@ -47,8 +47,8 @@ def snapshots_of(signs: Signs) -> NDArray:
 
 
 def classify(aim: Aim, array: Beam, codes: bool = True) -> Classification:
-    """`array` is as for `Aim.beam`. Without `codes`, no spoofer is looked for."""
-    antennas, left, beam = np.count_nonzero(aim.response), aim.left, aim.beam(array)
+    """`array` holds all antennas' snapshots. Without `codes`, no spoofer is looked for."""
+    antennas, left, beam = np.count_nonzero(aim.response), aim.left, array.summed(aim.beam_weights)
 
     def shares(powers: NDArray) -> NDArray:
         return (powers - 1) * aim.noise * left / max(antennas - aim.noise, 0.5)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bitrush_model.bits import FrontEnd, Signs
 from bitrush_model.physics.gps import CHIP_RATE_HZ, CHIPS, CODES
-from bitrush_model.physics.responses import is_same_source
+from bitrush_model.physics.responses import is_same_source, overlap
 from bitrush_model.sources.kinds import Beam
 
 if TYPE_CHECKING:
@@ -22,14 +22,14 @@ _PERIODS, _SAMPLES = 3, 1024
 _CODES = 4
 # They make up this share of its beam, after the search has limited that once more.
 _CODE_SHARE = 0.25
-# What the search sees of a code's power, since it takes the beam's signs and the code's main lobe.
-_SEEN = 0.58
 # Satellites must account for this share of a source's power.
-_EXPLAINED = 0.5
+_EXPLAINED = 0.45
+# A satellite's response overlaps this much with the one that it had a few seconds ago.
+_SAME_PLACE = 0.85
 # Standard deviations by which each of them must have grown.
 _SIGMAS = 3.5
-# A signal that a search has missed may have been this strong: 37 dB-Hz.
-_MISSED_HZ = 5e3
+# A signal that a search has missed may have been this strong: 35 dB-Hz.
+_MISSED_HZ = 3e3
 # No sky puts this much power into one beam, in dB over the noise at one antenna.
 BEYOND_SKY_DB = -5.0
 
@@ -65,14 +65,6 @@ def _signals(beam: Beam, prns: Iterable[int] = CODES) -> list["Signal"]:
     return acquire(baseband_of(signs, FrontEnd(beam.rate_hz), beam.carrier_hz), prns)
 
 
-def _powers_hz(signals: list["Signal"]) -> dict[int, float]:
-    """The C/N0 of each code, as a ratio."""
-    powers: dict[int, float] = {}
-    for signal in signals:
-        powers[signal.prn] = powers.get(signal.prn, 0) + 10 ** (signal.cn0_db_hz / 10)
-    return powers
-
-
 def is_spoofer(array: Beam, beam: Beam, response: NDArray, excess: float, snr_db: float) -> bool:
     """Whether several codes make up much of the beam, and all come with the source's response.
 
@@ -84,42 +76,54 @@ def is_spoofer(array: Beam, beam: Beam, response: NDArray, excess: float, snr_db
     noise = mean**2 * beam.inflation / _period(beam)
     if _repeating(beam, [1]) < max(3 * noise, (0.05 * excess) ** 2):
         return False
-    powers = _powers_hz(_signals(beam))
-    share = sum(powers.values()) * beam.inflation / beam.rate_hz
-    if len(powers) < _CODES or share < _CODE_SHARE * excess / mean:
+    in_beam = _signals(beam)
+    prns = {signal.prn for signal in in_beam}
+    share = sum(map(_power_hz, in_beam)) * beam.inflation / beam.rate_hz
+    if len(prns) < _CODES or share < _CODE_SHARE * excess / mean:
         return False
     if snr_db > BEYOND_SKY_DB:
         return True
     from bitrush_model.satellites.spoofing import spoofed
 
-    signals = _signals(array, powers)
+    signals = _signals(array, prns)
     return any(is_same_source(signals[n].response, response) for n in spoofed(signals))
 
 
-def are_satellites(beam: Beam, before: Beam) -> bool:
-    """Whether the beam has more power than `before` because a few codes have grown stronger.
+def are_satellites(now: Beam, before: Beam, weights: NDArray) -> bool:
+    """Whether the beam with those weights has gained its power from a few codes that have grown.
 
-    A jammer in a satellite's direction leaves that one's code as it was.
+    `now` and `before` hold all antennas. A jammer in a satellite's direction leaves its code as it
+    was, a fault of the array only moves that code's power, and a spoofer has its own response.
     """
-    if not (_is_searchable(beam) and _is_searchable(before)):
+    beam, earlier = now.summed(weights), before.summed(weights)
+    if not (_is_searchable(beam) and _is_searchable(earlier)):
         return False
     excess, periods = float(beam.power.mean()) - 1, range(1, _PERIODS)
-    gained = math.sqrt(_repeating(beam, periods)) - math.sqrt(_repeating(before, periods))
+    gained = math.sqrt(_repeating(beam, periods)) - math.sqrt(_repeating(earlier, periods))
     if gained < 0.1 * excess:
         return False
     head = beam._replace(samples=beam.samples[: _PERIODS * _period(beam) + 1])
     prns = {signal.prn for signal in _signals(head)}
-    now, then = _powers_hz(_signals(beam, prns)), _powers_hz(_signals(before, prns))
+    old = {signal.prn: signal for signal in reversed(_signals(before, prns))}
     grown = []
-    for prn, now_hz in now.items():
-        then_hz = then.get(prn, _MISSED_HZ)
-        variance = _variance(now_hz, beam) + _variance(then_hz, before)
-        growth_hz = now_hz * float(beam.power.mean()) - then_hz * float(before.power.mean())
-        if growth_hz > _SIGMAS * math.sqrt(variance):
-            grown.append(growth_hz * beam.inflation / beam.rate_hz / _SEEN)
+    for signal in _signals(now, prns):
+        then = old.get(signal.prn)
+        now_hz, then_hz = _power_hz(signal), _power_hz(then) if then else _MISSED_HZ
+        variance = _variance(now_hz, now) + _variance(then_hz, before)
+        if now_hz - then_hz > _SIGMAS * math.sqrt(variance):
+            if then and overlap(signal.response, then.response) < _SAME_PLACE:
+                return False
+            gain = len(weights) * abs(weights @ signal.response) ** 2
+            grown.append((now_hz - then_hz) * gain * beam.inflation / beam.rate_hz)
     return 0 < len(grown) < _CODES and sum(grown) > _EXPLAINED * excess
 
 
-def _variance(power_hz: float, beam: Beam) -> float:
-    """Of a C/N0 that is measured over the beam's whole code periods."""
-    return 2 * power_hz / (len(beam.samples) / beam.rate_hz - _PERIOD_S)
+def _power_hz(signal: "Signal") -> float:
+    """Its C/N0, as a ratio."""
+    return 10 ** (signal.cn0_db_hz / 10)
+
+
+def _variance(power_hz: float, array: Beam) -> float:
+    """Of a C/N0 that is measured over all antennas and whole code periods."""
+    antennas, length = array.samples.shape
+    return 2 * power_hz / antennas / (length / array.rate_hz - _PERIOD_S)

@@ -49,6 +49,10 @@ class Beam(NamedTuple):
     def power(self) -> NDArray[np.float32]:
         return self.samples.real**2 + self.samples.imag**2
 
+    def summed(self, weights: NDArray) -> "Beam":
+        """From one that still holds the samples of all antennas."""
+        return self._replace(samples=weights @ self.samples)
+
     def turns(self, lags: int = 1) -> NDArray[np.complex64]:
         """Products whose phase is the frequency of the moment, and whose mean is 0 in noise."""
         lag = min(lags * max(round(1.5 * self.inflation - 0.75), 1), _SEGMENT)

@@ -64,8 +64,37 @@ def test_each_fault_is_named_with_its_antenna(antennas, cause):
         case Cause.SOURCE_LEFT:
             before = before + wave(rng, antennas, -10)
     found = judged(rng, before, after)
-    antenna = 1 if cause in (Cause.DEAD, Cause.SLIPPING) else None
-    assert found.is_fault and not found.is_source and found.change == Change(cause, antenna)
+    named = (1,) if cause in (Cause.DEAD, Cause.SLIPPING) else ()
+    assert found.is_fault and not found.is_source and found.change == Change(cause, named)
+
+
+def test_two_dead_antennas_and_two_swapped_ones_are_named():
+    rng = np.random.default_rng(0)
+    before, order = sky(rng, 6), [0, 4, 2, 3, 1, 5]
+    two_dead = judged(rng, before, turned(before, np.array([1, 0, 1, 1, 0, 1])))
+    assert two_dead.is_fault and two_dead.change == Change(Cause.DEAD, (1, 4))
+    swapped = judged(rng, before, before[np.ix_(order, order)])
+    assert swapped.is_fault and swapped.change == Change(Cause.REORDERED)
+
+
+@pytest.mark.parametrize("lost", [1, 4, 7])
+def test_a_pipe_that_loses_any_number_of_bytes_has_reordered_its_channels(lost):
+    rng = np.random.default_rng(lost)
+    samples = rng.standard_normal((SNAPSHOTS, 6, 2)) @ [1, 1j] @ np.linalg.cholesky(sky(rng, 6)).T
+    signs = np.sign(np.ascontiguousarray(samples).view(float)).ravel() / np.sqrt(2)
+    streams = (np.roll(signs, -n).view(complex).reshape(-1, 6) for n in (0, lost))
+    before, after = (Mean(stream.T @ stream.conj() / SNAPSHOTS, SNAPSHOTS) for stream in streams)
+    found = judge(Reference(before), after, np.arange(6))
+    assert found.is_fault and found.change == Change(Cause.REORDERED)
+
+
+def test_a_jammer_with_an_echo_is_no_sky_that_has_returned():
+    rng, silent = np.random.default_rng(0), Reference(Mean(np.eye(6), np.inf), np.zeros((6, 6)))
+    for _ in range(30):
+        response = np.exp(2j * np.pi * rng.random((6, 2))) @ [0.4, 0.2]
+        heard = measured(rng, np.eye(6) + np.outer(response, response.conj()))
+        assert not judge(silent, heard, np.arange(6)).is_fault
+    assert judge(silent, measured(rng, sky(rng, 6)), np.arange(6)).is_fault
 
 
 def test_a_fault_without_a_name_is_still_no_source():

@@ -1,0 +1,28 @@
+"""A source that an alarm was judged to show. No later change may take it into the background."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bitrush_model.changes.fits import Matrix, off_diagonal
+
+
+class Upheld(NamedTuple):
+    response: NDArray[np.complex128]
+    power: float  # that it adds along its response
+
+    @classmethod
+    def between(cls, before: Matrix, after: Matrix, antennas: NDArray[np.intp]) -> Self:
+        powers, axes = np.linalg.eigh(off_diagonal(after - before)[np.ix_(antennas, antennas)])
+        response = np.zeros(len(before), np.complex128)
+        response[antennas] = axes[:, -1]
+        return cls(response, float(powers[-1]))
+
+    def could_hide_in(self, energy: float) -> bool:
+        """Whether a misfit of that energy for each pair may be this source."""
+        return energy > (self.power / np.count_nonzero(self.response)) ** 2 / 4
+
+    def is_on(self, before: Matrix, after: Matrix) -> bool:
+        excess = np.vdot(self.response, off_diagonal(after - before) @ self.response).real
+        return bool(excess > self.power / 2)
