@@ -1,22 +1,20 @@
 """The eigenvalue detector beside an adaptive bank: what each does about the other's alarms.
 
-At the end of each epoch, a young alarm is judged. If it shows a change that is no source, it is
+At the end of each epoch, the alarm is judged. If it shows a change that is no source, it is
 withdrawn, and the background is learned again or the antenna at fault is left out.
 
 Times are in snapshots.
 """
 
-from dataclasses import dataclass
 from enum import Enum, auto
 
 import numpy as np
 
-from bitrush_model.changes import judgement
-from bitrush_model.changes.judgement import Change, Reference, judge
+from bitrush_model.changes.judgement import Reference
 from bitrush_model.changes.site_memory import SiteMemory
-from bitrush_model.changes.upheld import Upheld
 from bitrush_model.detection.batches import Reset
 from bitrush_model.detection.change_reports import ChangeReports
+from bitrush_model.detection.open_alarm import YOUNG_S, OpenAlarm
 from bitrush_model.events import Fault, Health, Timebase
 from bitrush_model.findings import Cause, Detection, Edge
 from bitrush_model.health.monitor import Checked, HealthMonitor
@@ -25,15 +23,6 @@ from bitrush_model.scenario.standing_limit import standing_level
 from bitrush_model.second_stage.eigenvalue_detector import EigenvalueDetector
 from bitrush_model.sources.tracks import Site
 
-# After an alarm this long the sky has moved, so the background is learned again once the pin falls.
-_STALE_S = 0.2
-# The same for an alarm that the pin never showed.
-_STALE_ALONE_S = 0.75
-# In a longer alarm, the sky's own movement may look like a fault.
-_YOUNG_S = 5.0
-# After this long the sky's movement may look like a source that has gone, so that no longer keeps
-# the background from being learned again.
-_LONGEST_KEPT_S = 60.0
 # One antenna's share of a sky looks like no stronger a source than this.
 _FAINT_DB = -12.0
 # A scan's alarm has a bearing, so the eigenvalue detector's waits for this many of its delays.
@@ -45,17 +34,6 @@ class _Pin(Enum):
     HIGH = auto()
     EXCUSED = auto()  # it is high, but faulty antennas are the cause
     OVERRULED = auto()  # its background no longer fits, so only a strong source counts
-
-
-@dataclass
-class _Alarm:
-    """From the first edge of either detector until both are quiet."""
-
-    began: int
-    onset: int
-    reference: Reference | None
-    pin_took_part: bool = False
-    source: Upheld | None = None  # the first that it was judged to show
 
 
 class SecondStage:
@@ -81,7 +59,7 @@ class SecondStage:
         self._now = reset.start  # the end of the last frame
         self._faulty = 0  # antennas in it
         self._pin = _Pin.LOW
-        self._alarm: _Alarm | None = None
+        self._alarm: OpenAlarm | None = None
 
     @property
     def site(self) -> Site:
@@ -127,7 +105,8 @@ class SecondStage:
         detection = edge.detection and self._explained(edge.detection)
         if detection is None:
             self._pin = _Pin.EXCUSED if edge.detection else _Pin.LOW
-            return [*found, Edge(edge.sample, Cause.PIN), *self._review()]
+            found.append(Edge(edge.sample, Cause.PIN))
+            return [*found, *self._judge(self._now), *self._review()]
         alarm = self._begin(detection.onset)
         self._pin, alarm.pin_took_part = _Pin.HIGH, True
         found.append(Edge(edge.sample, Cause.PIN, detection, reference=alarm.reference))
@@ -209,8 +188,10 @@ class SecondStage:
         limit_db = self._scenario.standing_limit_db
         return edge.detection is not None and edge.detection.snr_db > limit_db
 
-    def _begin(self, onset: int) -> _Alarm:
-        self._alarm = self._alarm or _Alarm(self._now, onset, self._reference(onset))
+    def _begin(self, onset: int) -> OpenAlarm:
+        self._alarm = self._alarm or OpenAlarm(
+            self._detector, self._now, onset, self._reference(onset)
+        )
         return self._alarm
 
     def _reference(self, onset: int) -> Reference | None:
@@ -220,41 +201,25 @@ class SecondStage:
             return None
         if not memory.expects_sky or memory.hears_sky is not False:
             return Reference(before)
-        return Reference(
-            before, np.zeros_like(before.coherence) if memory.sky is None else memory.sky
-        )
+        lost_sky = np.zeros_like(before.coherence) if memory.sky is None else memory.sky
+        return Reference(before, lost_sky)
 
-    def _age_s(self, alarm: _Alarm) -> float:
+    def _age_s(self, alarm: OpenAlarm) -> float:
         return (self._now - alarm.began) / self._scenario.sample_rate_hz
 
     def _judge(self, now: int, pin_withdrew: bool = False) -> list[Edge | Health]:
         alarm, detector = self._alarm, self._detector
-        is_on = self._pin == _Pin.HIGH or detector.alarmed
-        if not (is_on and alarm and alarm.reference):
+        if not (alarm and alarm.reference and (self._pin == _Pin.HIGH or detector.alarmed)):
             return []
         # An old alarm is judged only once the bank has seen its source go.
-        if self._age_s(alarm) > _YOUNG_S and self._pin == _Pin.HIGH:
+        if self._pin == _Pin.HIGH and self._age_s(alarm) > YOUNG_S:
             return []
-        seen, healthy = detector.since(alarm.onset)
-        found = judge(alarm.reference, seen, healthy)
-        if found.is_noise and len(healthy) < self._scenario.sensors and not detector.alarmed:
+        if not detector.alarmed and alarm.shows_nothing():
             return [*self.withdraw(now, relearn=False)]
-        if found.is_source and found.fits_sources and not found.is_noise:
-            if alarm.source is None and len(healthy) > 1:
-                before = alarm.reference.before.coherence
-                alarm.source = Upheld.between(before, seen.coherence, healthy)
-            return []
-        if alarm.source and alarm.source.could_hide_in(found.left):
-            return []
-        if found.is_fault or (pin_withdrew and found.favours_fault):
-            assert found.change is not None
-            change = found.change
-        elif pin_withdrew and found.only_moved:
-            change = Change(judgement.Cause.CHANGED)
-        else:
-            return []
-        events = self._reports.change(now, change, alarm.reference.before)
-        return [*events, *self.withdraw(now, relearn=not change.antennas)]
+        if change := alarm.change(pin_withdrew):
+            events = self._reports.change(now, change, alarm.reference.before)
+            return [*events, *self.withdraw(now, relearn=not change.antennas)]
+        return []
 
     def _take_background(self) -> list[Edge | Health]:
         """What it shows at the end of an epoch."""
@@ -271,22 +236,14 @@ class SecondStage:
             found += [*returned, *self.withdraw(now)]
         return found
 
-    def _source_is_on(self, alarm: _Alarm) -> bool:
-        """The bank takes it for background when it learns again, as when another one leaves."""
-        if not (alarm.source and alarm.reference and alarm.pin_took_part):
-            return False
-        seen = self._detector.since(self._now - self._detector.epoch // 4)[0].coherence
-        is_on = alarm.source.is_on(alarm.reference.before.coherence, seen)
-        return is_on and self._age_s(alarm) < _LONGEST_KEPT_S
-
     def _review(self) -> list[Edge]:
         """Learn again, if a long alarm has left the background stale."""
         detector, alarm, edges = self._detector, self._alarm, []
         if alarm is None or self._pin == _Pin.HIGH:
             return []
-        stale = self._age_s(alarm) > (_STALE_S if alarm.pin_took_part else _STALE_ALONE_S)
-        stale = stale and not self._source_is_on(alarm)
-        if stale and detector.tracker and not detector.learning and detector.is_below_limit():
+        can_relearn = detector.tracker and not detector.learning
+        stale = can_relearn and alarm.is_stale(self._now, self._age_s(alarm))
+        if stale and detector.is_below_limit():
             edges = self._own(detector.relearn(self._now))
         if not detector.alarmed:
             self._alarm = None
