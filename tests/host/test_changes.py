@@ -73,7 +73,14 @@ def test_a_station_is_not_watching_until_its_antennas_hear_the_sky(lost_s):
     silent = [u.faults for u in updates if lost_s + 0.1 < u.position.time_s < 0.8]
     assert all(silent) and silent[-1] == {Fault.NO_SKY} and not updates[-1].faults
     events = words(event for update in updates for event in update.events)
-    assert events[-5:] == ["no_sky", "alarm", "sky_returned", "clear", "recovered"]
+    returning = events[events.index("no_sky") + 1 :]
+    assert returning[-2:] == ["clear", "recovered"]
+    assert set(returning[:-2]) in ({"alarm", "sky_returned"}, {"alarm", "satellite", "source_end"})
+
+
+def test_a_recording_without_a_design_learns_its_sky_and_not_the_silence_after_it():
+    events = list(api.detect(recording_of(5, [Step("sky lost", 0.3, 9)], 0, 1)))[:-1]
+    assert words(events) == ["alarm", "faded", "clear", "no_sky"] and events[0].time_s > 0.3
 
 
 def test_antennas_that_are_dead_from_the_start_are_named():

@@ -2,13 +2,16 @@
 
 import warnings
 
+import numpy as np
+
 from bitrush.recordings.snapshots import SnapshotReader
 from bitrush.recordings.stored import warn
 from bitrush.support import show_time
+from bitrush_model.changes.sky_check import hears_sky, is_sky
 from bitrush_model.design import Design
 from bitrush_model.design.blind import design_blind
 from bitrush_model.errors import InputWarning
-from bitrush_model.learning.background_estimate import most_frames
+from bitrush_model.learning.background_estimate import Survey, most_frames
 from bitrush_model.learning.quiet_stretch import quiet_stretch
 from bitrush_model.scenario import Background, Scenario
 from bitrush_model.scenario.standing_limit import is_above_limit
@@ -24,7 +27,7 @@ def own_design(reader: SnapshotReader, scenario: Scenario) -> Design:
     longest = int(Thresholds(scenario, Background.white(scenario.sensors)).windows[-1, 0])
     head = min(max(_HEAD, 4 * longest), _LONGEST_HEAD, most_frames(scenario.sensors))
     survey = reader.survey(head)
-    stretch = quiet_stretch(survey, lambda site: not is_above_limit(scenario, site))
+    stretch = _background_stretch(survey, scenario)
     if stretch is None:
         with warnings.catch_warnings(action="ignore", category=InputWarning):  # of a board's pins
             design = design_blind(scenario)
@@ -47,3 +50,22 @@ def own_design(reader: SnapshotReader, scenario: Scenario) -> Design:
             )
     warn(message)
     return design
+
+
+def _background_stretch(survey: Survey, scenario: Scenario) -> Survey | None:
+    """Antennas that lose their power are quieter than any sky, but the sky before counts."""
+
+    def is_allowed(site: Background) -> bool:
+        return not is_above_limit(scenario, site)
+
+    quietest = quiet_stretch(survey, is_allowed)
+    if quietest is None or len(survey.frames) <= _HEAD:
+        return quietest
+    site = quietest.estimate()
+    if hears_sky(site.coherence, site.snapshots, np.flatnonzero(site.used), was_silent=True):
+        return quietest
+    if (first := quiet_stretch(survey[:_HEAD], is_allowed)) is not None:
+        site = first.estimate()
+        if is_sky(site.coherence, site.snapshots):
+            return first
+    return quietest

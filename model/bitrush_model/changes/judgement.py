@@ -39,7 +39,7 @@ _ONE_PAIR = 0.75
 _UNNAMED_ANTENNAS, _UNNAMED_FALL = 8, 0.8
 
 
-class Cause(StrEnum):
+class ChangeKind(StrEnum):
     """Each is the `kind` of a health event."""
 
     FADED = "faded"
@@ -53,7 +53,7 @@ class Cause(StrEnum):
 
 
 class Change(NamedTuple):
-    cause: Cause
+    kind: ChangeKind
     antennas: tuple[int, ...] = ()
 
 
@@ -126,14 +126,14 @@ def judge(reference: Reference, after: Mean, antennas: NDArray[np.intp]) -> Judg
     if lost_sky is None:
         candidates = _faults(old, new, unit)
     else:
-        candidates = _returns(off_diagonal(lost_sky[both]), new)
+        candidates = _returns(off_diagonal(lost_sky[both]), new, after.snapshots)
     best = min(candidates, key=lambda fit: left_by(fit.matrix, 0) + price * fit.numbers)
     by_fault, noise = left_by(best.matrix, best.numbers), 3 * np.sqrt(pairs)
     fitting = by_fault < _MISFIT * whole + noise
     lead = by_sources - by_fault - _NUMBER_SHARE * whole
     change, only_moved = best.change, _only_moved(old, new, unit)
     if not fitting and only_moved and count >= _UNNAMED_ANTENNAS:
-        change, fitting, lead = Change(Cause.CHANGED), True, by_sources
+        change, fitting, lead = Change(ChangeKind.CHANGED), True, by_sources
     change = change._replace(antennas=tuple(int(antennas[row]) for row in change.antennas))
     left = (by_fault - noise) * unit / (2 * pairs)
     fits_sources = by_sources < 2 * _MISFIT * whole + noise
@@ -142,24 +142,24 @@ def judge(reference: Reference, after: Mean, antennas: NDArray[np.intp]) -> Judg
 
 def _faults(old: Matrix, new: Matrix, unit: float) -> Iterator[_Fit]:
     count = len(old)
-    yield _Fit(Change(Cause.FADED), fits.faded(old, new), 1)
+    yield _Fit(Change(ChangeKind.FADED), fits.faded(old, new), 1)
     if count < _ALL_FAULTS_ANTENNAS:
         return
-    yield _Fit(Change(Cause.PHASE_STEP), fits.with_other_phases(old, new), count)
-    yield _Fit(Change(Cause.SOURCE_LEFT), fits.without_a_source(old, new), count)
+    yield _Fit(Change(ChangeKind.PHASE_STEP), fits.with_other_phases(old, new), count)
+    yield _Fit(Change(ChangeKind.SOURCE_LEFT), fits.without_a_source(old, new), count)
     for matrix in fits.rotated(old, new):
-        yield _Fit(Change(Cause.REORDERED), matrix, 2)
+        yield _Fit(Change(ChangeKind.REORDERED), matrix, 2)
     most_changed = (abs(new - old) ** 2).sum(axis=1).argsort()[::-1].tolist()
     for pair in combinations(most_changed[:4], 2):
-        yield _Fit(Change(Cause.REORDERED), fits.swapped(old, pair), 2)
+        yield _Fit(Change(ChangeKind.REORDERED), fits.swapped(old, pair), 2)
 
     dead = (abs(new) ** 2).sum(axis=1) - count * unit / 2 < _DEAD * (abs(old) ** 2).sum(axis=1)
     if 1 < dead.sum() < count - 1:
-        change = Change(Cause.DEAD, tuple(np.flatnonzero(dead).tolist()))
+        change = Change(ChangeKind.DEAD, tuple(np.flatnonzero(dead).tolist()))
         yield _Fit(change, old * np.outer(~dead, ~dead), dead.sum())
     antenna = most_changed[0]
     was, row = old[antenna], new[antenna]
-    change = Change(Cause.DEAD if dead[antenna] else Cause.SLIPPING, (antenna,))
+    change = Change(ChangeKind.DEAD if dead[antenna] else ChangeKind.SLIPPING, (antenna,))
     turned = was * np.vdot(was, row) / max(energy(was), 1e-30)
     yield _Fit(change, fits.with_row(old, antenna, turned), 2)
     spread = (abs(row - was) ** 2).max() < _ONE_PAIR * energy(row - was)
@@ -167,12 +167,12 @@ def _faults(old: Matrix, new: Matrix, unit: float) -> Iterator[_Fit]:
         yield _Fit(change, fits.with_row(old, antenna, row), 2 * (count - 1))
 
 
-def _returns(sky: Matrix, new: Matrix) -> Iterator[_Fit]:
+def _returns(sky: Matrix, new: Matrix, snapshots: float) -> Iterator[_Fit]:
     """After a long time the sky is another, so what sources cannot give is taken for it."""
-    change, count = Change(Cause.SKY_RETURNED), len(sky)
+    change, count = Change(ChangeKind.SKY_RETURNED), len(sky)
     yield _Fit(change, fits.with_other_phases(sky, new), count)
     usual = energy(sky) or _STRONG_SKY**2 * count * (count - 1)
-    if energy(new) < _GROWTH * usual and is_sky(new):
+    if energy(new) < _GROWTH * usual and is_sky(new, snapshots):
         yield _Fit(change, new, count * (count - 1))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bitrush_model.changes.fits import energy, off_diagonal
-from bitrush_model.changes.judgement import Mean
+from bitrush_model.changes.judgement import Change, Mean, Reference, judge
 from bitrush_model.health.monitor import HealthMonitor
 
 # An oscillator that slips fast enough to raise an alarm turns by far more in this time.
@@ -15,6 +15,8 @@ STEADY_S = 1.0
 _SAME = 0.12
 # An antenna is alive with this share of the energy that the others' correlations have.
 _ALIVE = 0.1
+# An antenna is looked at once its correlations have moved by this many times what noise gives.
+_STANDS_OUT = 5.0
 
 
 def are_same(row: NDArray, other: NDArray, snapshots: float) -> bool:
@@ -25,6 +27,16 @@ def are_same(row: NDArray, other: NDArray, snapshots: float) -> bool:
 class _Steady:
     row: NDArray[np.complex128]
     since_s: float
+
+
+def unsteady_antenna(before: Mean, after: Mean, antennas: NDArray[np.intp]) -> Change | None:
+    """Between two epochs. An oscillator that slips may never hold an alarm on for long."""
+    moved = abs(off_diagonal(after.coherence - before.coherence)[np.ix_(antennas, antennas)]) ** 2
+    noise = len(antennas) * (1 / before.snapshots + 1 / after.snapshots)
+    if moved.sum(axis=1).max(initial=0) < _STANDS_OUT * noise:
+        return None
+    found = judge(Reference(before), after, antennas)
+    return found.change if found.is_fault and found.change and found.change.antennas else None
 
 
 class LeftOut:

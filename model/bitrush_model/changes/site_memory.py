@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from bitrush_model.changes.fits import Matrix
+from bitrush_model.changes.judgement import Mean
 
 
 @dataclass
@@ -11,7 +11,7 @@ class SiteMemory:
     expects_sky: bool = False
     # Whether the last background had any correlations, or None if that has yet to be learned.
     hears_sky: bool | None = None
-    # The last one that had.
-    sky: Matrix | None = None
+    # The last one that had, unless the phases have changed since.
+    sky: Mean | None = None
     # The snapshot at which the channels' phases changed, until they are known again.
     phases_lost_at: int | None = None

@@ -37,11 +37,12 @@ def silent_antennas(coherence: NDArray, snapshots: float, antennas: NDArray[np.i
     return antennas[silent].tolist() if is_clear else []
 
 
-def is_sky(coherence: NDArray[np.complex128]) -> bool:
+def is_sky(coherence: NDArray[np.complex128], snapshots: float) -> bool:
     """As against two sources, or one which its echoes make uneven."""
     heard = fits.off_diagonal(coherence)
     nothing = np.zeros_like(heard)
     sources = [fits.with_sources(nothing, heard, 1, _ECHOES)]
     if len(heard) >= _TWO_SOURCES_ANTENNAS:
         sources.append(fits.with_sources(nothing, heard, 2))
-    return min(fits.energy(heard - fit) for fit in sources) > _BESIDE_STRONGEST * fits.energy(heard)
+    rest = min(fits.energy(heard - fit) for fit in sources) - 3 * heard.size / snapshots
+    return rest > _BESIDE_STRONGEST * fits.energy(heard)

@@ -6,7 +6,7 @@ Times are in snapshots.
 import numpy as np
 from numpy.typing import NDArray
 
-from bitrush_model.changes.judgement import Cause, Change, Mean
+from bitrush_model.changes.judgement import Change, ChangeKind, Mean, Reference, judge
 from bitrush_model.changes.left_out import LeftOut, are_same
 from bitrush_model.changes.site_memory import SiteMemory
 from bitrush_model.changes.sky_check import hears_sky, is_sky, silent_antennas
@@ -14,16 +14,17 @@ from bitrush_model.events import Fault, Health, Timebase
 from bitrush_model.health.monitor import HealthMonitor
 
 _DETAILS = {
-    Cause.FADED: "all correlations have changed alike: the antennas' power or noise has changed",
-    Cause.SKY_RETURNED: "correlations like a sky's have appeared",
-    Cause.DEAD: "it has lost its correlations with the others: no power, or lost samples",
-    Cause.SLIPPING: "its phase has moved against the others: its oscillator may not be locked",
-    Cause.PHASE_STEP: "the channels' phases have stepped, as after a change of gain or tuning",
-    Cause.REORDERED: "the channels have changed places, by their cables or by a pipe's lost bytes",
-    Cause.SOURCE_LEFT: "a source that was part of the background has gone, or grown weaker",
-    Cause.CHANGED: "the correlations have changed in a way that no added source can give",
+    ChangeKind.FADED: "all correlations have changed alike, as with the antennas' power",
+    ChangeKind.SKY_RETURNED: "correlations like a sky's have appeared",
+    ChangeKind.DEAD: "it has lost its correlations with the others: no power, or lost samples",
+    ChangeKind.SLIPPING: "its phase has moved against the others: its oscillator may not be locked",
+    ChangeKind.PHASE_STEP: "the channels' phases have stepped, as after a change of gain or tuning",
+    ChangeKind.REORDERED: "the channels have changed places, as when a pipe loses bytes",
+    ChangeKind.SOURCE_LEFT: "a source that was part of the background has gone, or grown weaker",
+    ChangeKind.CHANGED: "the correlations have changed in a way that no added source can give",
 }
-_MOVE_PHASES = {Cause.PHASE_STEP, Cause.REORDERED, Cause.CHANGED}
+_NAMED_PHASES = {ChangeKind.PHASE_STEP, ChangeKind.REORDERED}
+_MOVE_PHASES = {*_NAMED_PHASES, ChangeKind.CHANGED}
 _NO_SKY = "the antennas hear no satellite and no correlation at all: they may have no power"
 _SKY_AGAIN = "the antennas hear the sky again"
 
@@ -35,17 +36,30 @@ class ChangeReports:
         self._timebase, self._health, self._memory = timebase, health, memory
         self._left_out = LeftOut(health)
 
-    def change(self, now: int, change: Change, before: Mean) -> list[Health]:
-        memory, cause = self._memory, change.cause
+    def change(self, now: int, change: Change) -> list[Health]:
+        memory, cause = self._memory, change.kind
         for antenna in change.antennas:
             self._left_out.add(antenna)
         if cause in _MOVE_PHASES:
-            memory.phases_lost_at = now
-        elif cause == Cause.FADED:
-            memory.expects_sky |= is_sky(before.coherence)
-            memory.hears_sky = memory.hears_sky and None
+            memory.phases_lost_at, memory.sky = now, None
+        elif cause == ChangeKind.FADED:
+            self.doubt_sky()
         antennas = change.antennas or [None]
         return [self._event(now, antenna, cause.value, _DETAILS[cause]) for antenna in antennas]
+
+    def doubt_sky(self) -> None:
+        """A sky that was heard may have gone, until the next background shows it."""
+        if self._memory.hears_sky:
+            self._memory.hears_sky = None
+
+    def relearned(self, now: int, background: Mean, healthy: NDArray[np.intp]) -> list[Health]:
+        """The phases may have changed while nothing was watched, as when a receiver restarts."""
+        if self._memory.sky is None:
+            return []
+        found = judge(Reference(self._memory.sky), background, healthy)
+        if found.is_fault and found.change and found.change.kind in _NAMED_PHASES:
+            return self.change(now, found.change)
+        return []
 
     def returns(
         self, now: int, quiet: Mean, healthy: NDArray[np.intp], background: NDArray
@@ -55,7 +69,7 @@ class ChangeReports:
         for antenna in self._left_out.release(quiet, healthy, self._timebase.at(now)[1]):
             row, old = quiet.coherence[antenna, healthy], background[antenna, healthy]
             if not are_same(row, old, quiet.snapshots):
-                self._memory.phases_lost_at = now
+                self._memory.phases_lost_at, self._memory.sky = now, None
             events.append(self._event(now, antenna, "recovered", "it is steady, and in use again"))
         return events
 
@@ -69,14 +83,15 @@ class ChangeReports:
         was_silent = memory.expects_sky and memory.hears_sky is False
         memory.hears_sky = hears_sky(heard, background.snapshots, healthy, was_silent)
         if memory.hears_sky:
-            memory.sky = background.coherence
+            memory.sky = background
+            memory.expects_sky = memory.expects_sky or is_sky(heard, background.snapshots)
         if not memory.expects_sky:
             return []
         if not memory.hears_sky:
             return [] if was_silent else [self._event(now, None, Fault.NO_SKY.value, _NO_SKY)]
         events = [self._event(now, None, "recovered", _SKY_AGAIN)] if was_silent else []
         if silent := silent_antennas(heard, background.snapshots, healthy):
-            events += self.change(now, Change(Cause.DEAD, tuple(silent)), background)
+            events += self.change(now, Change(ChangeKind.DEAD, tuple(silent)))
         return events
 
     def _event(self, now: int, antenna: int | None, kind: str, detail: str) -> Health:

@@ -5,7 +5,7 @@ Times are in snapshots.
 
 from dataclasses import dataclass
 
-from bitrush_model.changes.judgement import Cause, Change, Reference, judge
+from bitrush_model.changes.judgement import Change, ChangeKind, Reference, judge
 from bitrush_model.changes.upheld import Upheld
 from bitrush_model.second_stage.eigenvalue_detector import EigenvalueDetector
 
@@ -31,6 +31,12 @@ class OpenAlarm:
     pin_took_part: bool = False
     source: Upheld | None = None  # the first that it was judged to show
 
+    def has_source(self) -> bool:
+        """Whether one may be on. Without a reference only one above the standing limit is sure."""
+        if self.reference is None:
+            return not self.detector.is_below_limit()
+        return self.source is not None
+
     def shows_nothing(self) -> bool:
         """Whether antennas are faulty, and the others are as they were."""
         seen, healthy = self.detector.since(self.onset)
@@ -53,7 +59,7 @@ class OpenAlarm:
             return None
         if found.is_fault or (pin_withdrew and found.favours_fault):
             return found.change
-        return Change(Cause.CHANGED) if pin_withdrew and found.only_moved else None
+        return Change(ChangeKind.CHANGED) if pin_withdrew and found.only_moved else None
 
     def is_stale(self, now: int, age_s: float) -> bool:
         """Whether the background should be learned again, now that the pin is low."""

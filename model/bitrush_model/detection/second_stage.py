@@ -9,8 +9,10 @@ Times are in snapshots.
 from enum import Enum, auto
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bitrush_model.changes.judgement import Reference
+from bitrush_model.changes.judgement import Mean, Reference
+from bitrush_model.changes.left_out import unsteady_antenna
 from bitrush_model.changes.site_memory import SiteMemory
 from bitrush_model.detection.batches import Reset
 from bitrush_model.detection.change_reports import ChangeReports
@@ -50,6 +52,7 @@ class SecondStage:
         self._detector = EigenvalueDetector(design.scenario, design.background, bearing)
         self._memory = memory
         self._reports = ChangeReports(Timebase(design.scenario.sample_rate_hz), health, memory)
+        self._reports.doubt_sky()
         # Under a strong source the frames' own checks cannot tell whether a dead antenna is back.
         health.leaves_dead_out = design.scenario.follow
         grace_s = _GRACE_DELAYS * design.expected.get("delay_worst_s", 0)
@@ -57,6 +60,7 @@ class SecondStage:
         self.deferred: list[Edge] = []  # the detector's, while its alarm waits for the pin's
         self.left_of_epoch = self._detector.epoch
         self._now = reset.start  # the end of the last frame
+        self._last_epoch: tuple[Mean, NDArray[np.intp]] | None = None  # with its healthy antennas
         self._faulty = 0  # antennas in it
         self._pin = _Pin.LOW
         self._alarm: OpenAlarm | None = None
@@ -120,9 +124,11 @@ class SecondStage:
         found: list[Edge | Health] = [*self._overdue(pin_known)]
         if self.left_of_epoch <= 0:
             self.left_of_epoch = self._detector.epoch
-            found += [*self._judge(self._now), *self._unexcused(), *self._review()]
+            found += [*self._judge(self._now), *self._check_antennas()]
+            found += [*self._unexcused(), *self._review()]
+            was_learning = self._detector.learning
             self._detector.close_epoch()
-            found += self._take_background()
+            found += self._take_background(was_learning)
         return found
 
     def withdraw(self, now: int, relearn: bool = True) -> list[Edge]:
@@ -142,6 +148,7 @@ class SecondStage:
         """No frames are coming. With `relearn`, the background is too old to keep."""
         edges, self.deferred = self.deferred, []
         if relearn and self._detector.tracker:
+            self._reports.doubt_sky()
             edges += self._detector.relearn(now)
         return edges
 
@@ -201,7 +208,7 @@ class SecondStage:
             return None
         if not memory.expects_sky or memory.hears_sky is not False:
             return Reference(before)
-        lost_sky = np.zeros_like(before.coherence) if memory.sky is None else memory.sky
+        lost_sky = np.zeros_like(before.coherence) if memory.sky is None else memory.sky.coherence
         return Reference(before, lost_sky)
 
     def _age_s(self, alarm: OpenAlarm) -> float:
@@ -217,11 +224,24 @@ class SecondStage:
         if not detector.alarmed and alarm.shows_nothing():
             return [*self.withdraw(now, relearn=False)]
         if change := alarm.change(pin_withdrew):
-            events = self._reports.change(now, change, alarm.reference.before)
+            events = self._reports.change(now, change)
             return [*events, *self.withdraw(now, relearn=not change.antennas)]
         return []
 
-    def _take_background(self) -> list[Edge | Health]:
+    def _check_antennas(self) -> list[Edge | Health]:
+        """Against the epoch before, unless a source is on: its fading can move one antenna too."""
+        last, (seen, healthy) = self._last_epoch, self._detector.since(0)
+        has_source = self._alarm is not None and self._alarm.has_source()
+        self._last_epoch = None if has_source or not self._scenario.follow else (seen, healthy)
+        if last is None or has_source:
+            return []
+        healthy = np.intersect1d(healthy, last[1])
+        change = unsteady_antenna(last[0], seen, healthy[~self._health.left_out[healthy]])
+        if change is None:
+            return []
+        return [*self._reports.change(self._now, change), *self.withdraw(self._now, relearn=False)]
+
+    def _take_background(self, is_new: bool) -> list[Edge | Health]:
         """What it shows at the end of an epoch."""
         detector, now = self._detector, self._now
         background = None if detector.learning else detector.before(now)
@@ -231,7 +251,10 @@ class SecondStage:
         if self._alarm:
             return []
         seen, healthy = detector.since(0)
-        found: list[Edge | Health] = [*self._reports.sky(now, background, healthy)]
+        found: list[Edge | Health] = []
+        if is_new:
+            found += self._reports.relearned(now, background, healthy)
+        found += self._reports.sky(now, background, healthy)
         if returned := self._reports.returns(now, seen, healthy, background.coherence):
             found += [*returned, *self.withdraw(now)]
         return found

@@ -78,7 +78,10 @@ class TrackReports:
         """As against a fault. While that is in doubt it is not, unless this is the `last` look."""
         if self.reference is None:
             return True
-        found = _judged(self.reference, _counts_of(track, tracker, track.last_seen), site)
+        counts = _counts_of(track, tracker, track.last_seen)
+        found = _judged(self.reference, counts, site)
+        if found.is_noise and counts.ever_faulty.any():
+            return False
         dwells = _MOVED_DWELLS if found.only_moved else _DOUBT_DWELLS
         if found.is_source or not (last or now - track.onset >= dwells * self._air.dwell):
             return found.is_source

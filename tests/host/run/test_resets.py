@@ -194,3 +194,23 @@ def test_phases_that_have_stepped_give_bearings_again_after_the_next_search(scri
     stale, known = (e for update in updates for e in update.events if e.name == "source")
     assert "phase_step" in words(updates) and stale.angle_deg is None
     assert known.angle_deg == pytest.approx(30, abs=2)
+
+
+@pytest.mark.parametrize("outage", [Script.reset, lambda script: script.gap(10)])
+def test_antennas_that_come_back_without_power_are_never_watching(script, outage):
+    script.air(9, sky=Sky(np.random.default_rng(1)))
+    outage(script)
+    script.air(9)
+    updates = script.updates()
+    assert not updates[8].faults and all(update.faults for update in updates[9:])
+    assert words(updates) == ["no_sky"]
+
+
+def test_a_receiver_that_comes_back_with_other_phases_is_named(script):
+    sky = Sky(np.random.default_rng(1))
+    script.air(9, sky=sky)
+    script.gap(10)
+    stepped = replace(script.design.scenario, phase_offsets_deg=[0, 120, -100, 40])
+    script.design = replace(script.design, scenario=stepped)
+    script.air(9, sky=sky)
+    assert words(script.updates()) == ["phase_step"]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bitrush_model.changes.judgement import Cause, Change, Mean, Reference, judge
+from bitrush_model.changes.judgement import Change, ChangeKind, Mean, Reference, judge
 
 SNAPSHOTS = 65_536
 
@@ -45,26 +45,26 @@ def test_added_sources_are_never_a_fault(antennas, sources):
 
 @pytest.mark.parametrize("antennas", [5, 8, 16])
 @pytest.mark.parametrize(
-    "cause", [c for c in Cause if c not in (Cause.SKY_RETURNED, Cause.CHANGED)]
+    "cause", [c for c in ChangeKind if c not in (ChangeKind.SKY_RETURNED, ChangeKind.CHANGED)]
 )
 def test_each_fault_is_named_with_its_antenna(antennas, cause):
     rng, second = np.random.default_rng(antennas), np.arange(antennas) == 1
     before = after = sky(rng, antennas)
     match cause:
-        case Cause.FADED:
+        case ChangeKind.FADED:
             after = np.eye(antennas, dtype=complex)
-        case Cause.DEAD:
+        case ChangeKind.DEAD:
             after = turned(before, 1.0 * ~second)
-        case Cause.SLIPPING:
+        case ChangeKind.SLIPPING:
             after = turned(before, np.where(second, 1j, 1))
-        case Cause.PHASE_STEP:
+        case ChangeKind.PHASE_STEP:
             after = turned(before, np.exp(2j * np.pi * np.arange(antennas) ** 2 / 7))
-        case Cause.REORDERED:
+        case ChangeKind.REORDERED:
             after = np.roll(before, (2, 2), (0, 1))
-        case Cause.SOURCE_LEFT:
+        case ChangeKind.SOURCE_LEFT:
             before = before + wave(rng, antennas, -10)
     found = judged(rng, before, after)
-    named = (1,) if cause in (Cause.DEAD, Cause.SLIPPING) else ()
+    named = (1,) if cause in (ChangeKind.DEAD, ChangeKind.SLIPPING) else ()
     assert found.is_fault and not found.is_source and found.change == Change(cause, named)
 
 
@@ -72,9 +72,9 @@ def test_two_dead_antennas_and_two_swapped_ones_are_named():
     rng = np.random.default_rng(0)
     before, order = sky(rng, 6), [0, 4, 2, 3, 1, 5]
     two_dead = judged(rng, before, turned(before, np.array([1, 0, 1, 1, 0, 1])))
-    assert two_dead.is_fault and two_dead.change == Change(Cause.DEAD, (1, 4))
+    assert two_dead.is_fault and two_dead.change == Change(ChangeKind.DEAD, (1, 4))
     swapped = judged(rng, before, before[np.ix_(order, order)])
-    assert swapped.is_fault and swapped.change == Change(Cause.REORDERED)
+    assert swapped.is_fault and swapped.change == Change(ChangeKind.REORDERED)
 
 
 @pytest.mark.parametrize("lost", [1, 4, 7])
@@ -85,7 +85,7 @@ def test_a_pipe_that_loses_any_number_of_bytes_has_reordered_its_channels(lost):
     streams = (np.roll(signs, -n).view(complex).reshape(-1, 6) for n in (0, lost))
     before, after = (Mean(stream.T @ stream.conj() / SNAPSHOTS, SNAPSHOTS) for stream in streams)
     found = judge(Reference(before), after, np.arange(6))
-    assert found.is_fault and found.change == Change(Cause.REORDERED)
+    assert found.is_fault and found.change == Change(ChangeKind.REORDERED)
 
 
 def test_a_jammer_with_an_echo_is_no_sky_that_has_returned():
@@ -101,4 +101,4 @@ def test_a_fault_without_a_name_is_still_no_source():
     rng = np.random.default_rng(0)
     before, order = sky(rng, 8), [0, 3, 2, 1, 6, 5, 4, 7]
     found = judged(rng, before, before[np.ix_(order, order)])
-    assert found.is_fault and found.change == Change(Cause.CHANGED)
+    assert found.is_fault and found.change == Change(ChangeKind.CHANGED)
