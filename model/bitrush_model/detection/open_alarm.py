@@ -57,9 +57,13 @@ class OpenAlarm:
             return None
         if self.source and self.source.could_hide_in(found.left):
             return None
+        change = Change(ChangeKind.CHANGED) if pin_withdrew and found.only_moved else None
         if found.is_fault or (pin_withdrew and found.favours_fault):
-            return found.change
-        return Change(ChangeKind.CHANGED) if pin_withdrew and found.only_moved else None
+            change = found.change
+        # The sky moves on while a source is there, which is a change without a name too.
+        if self.source and change and change.kind == ChangeKind.CHANGED:
+            return None
+        return change
 
     def is_stale(self, now: int, age_s: float) -> bool:
         """Whether the background should be learned again, now that the pin is low."""
