@@ -1,7 +1,7 @@
-"""Count which alarms a blind design withdraws under a real sky, by the gateware's model alone.
+"""Count which alarms a blind design withdraws under a real sky. Only `host` runs the host too.
 
 python benchmarks/withdrawal.py FOLDER            every table
-python benchmarks/withdrawal.py FOLDER faults     one of them: sources, faults, jammers or sweeps
+python benchmarks/withdrawal.py FOLDER faults     one of them: sources, host, faults, jammers or sweeps
 
 FOLDER holds TART's `vis_*.hdf` files. Gaussian samples with their correlations replay the sky.
 """
@@ -14,18 +14,22 @@ from collections.abc import Callable, Iterator
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cache
-from itertools import product
+from itertools import chain, product
 from pathlib import Path
 
 import numpy as np
 from ghana_sky import ROW_S, read_series
 from numpy.typing import NDArray
 
-from bitrush_model.bank import Bank, Outcome, Verdict
+from bitrush_model.bank import Outcome, Verdict
 from bitrush_model.bank.detector import Detector
 from bitrush_model.bits import Signs
+from bitrush_model.changes.judgement import ChangeKind
+from bitrush_model.design import Design
 from bitrush_model.design.modes import make_design
+from bitrush_model.detection.pipeline import events_of
 from bitrush_model.errors import InputWarning
+from bitrush_model.events import Timebase
 from bitrush_model.scenario import Scenario
 
 RATE_HZ = 2.046e6
@@ -120,10 +124,10 @@ def real_form(matrix: NDArray) -> NDArray[np.float32]:
 
 
 @cache
-def bank_for(antennas: int) -> Bank:
+def design_for(antennas: int) -> Design:
     scenario = Scenario(sensors=antennas, mode="blind", follow=True)
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        return make_design(scenario).bank
+        return make_design(scenario)
 
 
 def unchanged(matrix: NDArray, time_s: float) -> NDArray:
@@ -138,11 +142,11 @@ class Site:
         rows = math.ceil(time_s / ROW_S) + 1
         self._rows = sky[rng.integers(len(sky) - rows) :][:rows, pick][:, :, pick]
         self._time_s = rng.uniform(0, ROW_S)
-        self.detector = Detector(bank_for(antennas))
+        self.detector = Detector(design_for(antennas).bank)
 
-    def verdicts(
+    def signs(
         self, time_s: float, emitters: tuple[Emitter, ...] = (), change: Change = unchanged
-    ) -> Iterator[Verdict]:
+    ) -> Iterator[Signs]:
         for start in range(0, round(time_s * RATE_HZ), CHUNK):
             times = (start + np.arange(CHUNK)) / RATE_HZ
             matrix = change(self._rows[int(self._time_s / ROW_S)], times[0])
@@ -150,7 +154,13 @@ class Site:
             for emitter in emitters:
                 emitter.add_to(inputs, times)
             self._time_s += CHUNK / RATE_HZ
-            yield from self.detector.feed(Signs.pack(inputs >= 0))
+            yield Signs.pack(inputs >= 0)
+
+    def verdicts(
+        self, time_s: float, emitters: tuple[Emitter, ...] = (), change: Change = unchanged
+    ) -> Iterator[Verdict]:
+        for signs in self.signs(time_s, emitters, change):
+            yield from self.detector.feed(signs)
 
     def run(
         self, time_s: float, emitters: tuple[Emitter, ...] = (), change: Change = unchanged
@@ -177,7 +187,7 @@ def one(antennas: int, waveform: OfTime) -> tuple[Emitter, ...]:
 
 def heard_s(antennas: int) -> float:
     """For how long a source is on: time for a late alarm, and for two whole judgements."""
-    bank = bank_for(antennas)
+    bank = design_for(antennas).bank
     return max(5 * bank.adaptation.lock * bank.block / RATE_HZ, 0.16)
 
 
@@ -220,6 +230,30 @@ def sources(sky: NDArray, runs: int) -> None:
             found = [site.run(heard_s(antennas), make(antennas)) for site in sites]
             withdrawn = sum(any(verdict.withdrawn for verdict in verdicts) for verdicts in found)
             cells.append(f"{withdrawn} of {sum(map(bool, found))}")
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def host(sky: NDArray, runs: int) -> None:
+    """Sources that the host took for a fault or a satellite, of those with an alarm."""
+    header("Source")
+    mistakes = {*ChangeKind, "satellite", "spoofer"}
+    for name, make in SOURCES.items():
+        cells = []
+        for antennas in ARRAYS:
+            # Each source comes after the host has learned, and stays until it has been judged.
+            quiet_s, on_s = (0.9, 0.35) if antennas == 4 else (0.45, 0.2)
+            site = Site(sky, antennas, runs * (quiet_s + on_s) + 2)
+            turns = ((site.signs(quiet_s), site.signs(on_s, make(antennas))) for _ in range(runs))
+            signs = chain.from_iterable(chain.from_iterable(turns))
+            turn_s = sum(math.ceil(s * RATE_HZ / CHUNK) for s in (quiet_s, on_s)) * CHUNK / RATE_HZ
+            alarmed, mistaken = set(), set()
+            for event in events_of(signs, design_for(antennas), Timebase(RATE_HZ)):
+                turn = (event.time_s - quiet_s) // turn_s
+                if event.name == "alarm":
+                    alarmed.add(turn)
+                elif getattr(event, "kind", None) in mistakes:
+                    mistaken.add(turn)
+            cells.append(f"{len(mistaken)} of {len(alarmed)}")
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
@@ -354,6 +388,7 @@ def sweeps(sky: NDArray, runs: int) -> None:
 # Each table, and its runs for a cell. Those of `sources` and `jammers` come in fives.
 TABLES = {
     "sources": (sources, 35),
+    "host": (host, 8),
     "faults": (faults, 10),
     "jammers": (jammers, 10),
     "sweeps": (sweeps, 1),

@@ -177,6 +177,8 @@ def _returns(sky: Matrix, new: Matrix, snapshots: float) -> Iterator[_Fit]:
 
 
 def _only_moved(old: Matrix, new: Matrix, unit: float) -> bool:
+    if 2 * abs(new - old).max() ** 2 > _ONE_PAIR * energy(new - old):
+        return False
     powers = np.linalg.eigvalsh(new - old)
     noise = np.sqrt(2 * len(old) * unit)  # the edge of Wigner's semicircle
     fall, rise = -powers[0], powers[-1]

@@ -68,6 +68,12 @@ def test_each_fault_is_named_with_its_antenna(antennas, cause):
     assert found.is_fault and not found.is_source and found.change == Change(cause, named)
 
 
+def test_a_source_that_reaches_two_antennas_is_no_fault():
+    rng = np.random.default_rng(0)
+    before, reached = sky(rng, 8), np.arange(8) < 2
+    assert judged(rng, before, before + wave(rng, 8, -7) * np.outer(reached, reached)).is_source
+
+
 def test_two_dead_antennas_and_two_swapped_ones_are_named():
     rng = np.random.default_rng(0)
     before, order = sky(rng, 6), [0, 4, 2, 3, 1, 5]
