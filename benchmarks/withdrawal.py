@@ -1,7 +1,7 @@
 """Count which alarms a blind design withdraws under a real sky. Only `host` runs the host too.
 
 python benchmarks/withdrawal.py FOLDER            every table
-python benchmarks/withdrawal.py FOLDER faults     one of them: sources, host, faults, jammers or sweeps
+python benchmarks/withdrawal.py FOLDER faults     or sources, host, jammers or sweeps
 
 FOLDER holds TART's `vis_*.hdf` files. Gaussian samples with their correlations replay the sky.
 """

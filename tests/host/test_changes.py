@@ -94,6 +94,11 @@ def test_an_antenna_that_is_steady_again_is_taken_back():
     assert health == [("dead", 2), ("recovered", 2)] and "source" not in {e.name for e in events}
 
 
+def test_a_satellite_in_a_narrow_beam_is_no_sweep():
+    events = detected(16, [Step("power step", 0.15, 0.15)], 0.3)
+    assert set(words(events)) == {"alarm", "satellite", "source_end", "clear"}
+
+
 def test_a_board_ends_the_alarm_for_a_satellite_and_hears_the_next_jammer():
     scenario = api.Scenario(mode="blind", follow=True, sensors=4, geometry="circle", **LEVELS)
     roof, events = Roof(scenario, 0), []

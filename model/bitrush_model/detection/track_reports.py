@@ -15,6 +15,8 @@ from bitrush_model.sources.beams import Beams
 from bitrush_model.sources.classification import Aim, Classification, classify, from_counts
 from bitrush_model.sources.codes import BEYOND_SKY_DB, are_satellites
 from bitrush_model.sources.emitters import Emitters
+from bitrush_model.sources.kinds import Kind
+from bitrush_model.sources.periodic import is_code_like
 from bitrush_model.sources.tracker import Tracker
 from bitrush_model.sources.tracks import Counts, Site, Track
 
@@ -113,7 +115,7 @@ class TrackReports:
         assert track.id is not None
         if self.reference and _may_be_satellite(track, found):
             if self._is_satellite(entry):
-                found = found._replace(kind=found.kind._replace(name="satellite"))
+                found = found._replace(kind=Kind("satellite", found.kind.profile, gaussian=True))
             elif age < _RECHECK_DWELLS * self._air.dwell:
                 track.recheck_at = track.onset + _RECHECK_FACTOR * age
         if track.kind is None and found.snr_db <= NOTHING_DB:
@@ -170,9 +172,9 @@ class TrackReports:
 
 
 def _may_be_satellite(track: Track, found: Classification) -> bool:
-    """It matters only for a source that lasts."""
-    wide = found.kind.name in ("noise", "unknown") and found.snr_db < BEYOND_SKY_DB
-    return wide and not track.dropped
+    """It matters only for a source that lasts. In a narrow beam, a code repeats as a sweep does."""
+    wide = found.kind.name in ("noise", "unknown") or is_code_like(found.kind)
+    return wide and found.snr_db < BEYOND_SKY_DB and not track.dropped
 
 
 def _judged(reference: Reference, counts: Counts, site: Site) -> Judgement:

@@ -84,7 +84,7 @@ class EigenvalueDetector:
         # The snapshots learned from, and the harmless source, that the thresholds allow for.
         self._allowed = known.snapshots, thresholds.spike(known.coherence)
         self._unconfirmed: _Candidate | None = None
-        self._above_limit = False
+        self._above_limit = self._pin = False
         # The sources of the incident under way. A quiet monitor has none.
         self._sources: deque[SourceEstimate] = deque(maxlen=_REMEMBERED)
 
@@ -107,7 +107,10 @@ class EigenvalueDetector:
         edges: list[Edge] = []
         if pin or self._above_limit:
             self._discard_epoch()
+        pin_fell, self._pin = self._pin and not pin, pin
         if self.learning:
+            if pin_fell:  # the frames of that alarm must not stand in for the background
+                self._windows.restart()
             self._windows.keep((frames.lengths, frames.ends, coherence, faulty))
         else:
             unknown = ~self.tracker.known if self.tracker else False

@@ -16,12 +16,16 @@ _STILL = 0.1
 _CODE_LIKE, _SHORT_DUTY = 0.08, 0.5
 
 
-def _is_jamming(kind: Kind) -> bool:
+def is_code_like(kind: Kind) -> bool:
     if not kind.period_s:
         return False
     codes = kind.period_s * CHIP_RATE_HZ / CHIPS
-    code_like = abs(codes / max(round(codes), 1) - 1) < _CODE_LIKE
-    return not code_like or (kind.duty or 1) < _SHORT_DUTY
+    in_step = abs(codes / max(round(codes), 1) - 1) < _CODE_LIKE
+    return in_step and (kind.duty or 1) >= _SHORT_DUTY
+
+
+def _is_jamming(kind: Kind) -> bool:
+    return bool(kind.period_s) and not is_code_like(kind)
 
 
 def periodic_source(
