@@ -5,14 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bitrush_boards.board import Board
-from bitrush_boards.toolchain import (
-    PREPARATION,
-    REPORT_OPTIONS,
-    Report,
-    Timing,
-    ToolError,
-    run_plan,
-)
+from bitrush_boards.synthesis import synthesis_options
+from bitrush_boards.toolchain import REPORT_OPTIONS, Report, Timing, ToolError, run_plan
 from bitrush_boards.top import Top, sample_limit_hz
 from bitrush_hdl.link.instrument import InstrumentParameters
 from bitrush_model.bank import Bank
@@ -40,10 +34,9 @@ def make_bitstream(
     plan = platform.prepare(
         Top(board, parameters, bank),
         NAME,
-        script_after_read=PREPARATION,
-        synth_opts=board.synthesis,
-        nextpnr_opts=REPORT_OPTIONS,
+        nextpnr_opts=(*REPORT_OPTIONS, *board.placement),
         emit_src=False,
+        **synthesis_options(board),
     )
     report = run_plan(plan, folder)
     path = folder / f"{NAME}.{'bit' if platform.family == 'ecp5' else 'bin'}"

@@ -34,6 +34,8 @@ class Board:
     pull_up: Mapping[str, object]
     programmer: str  # the board's name in openFPGALoader
     synthesis: tuple[str, ...] = ()  # further options of Yosys's synthesis command
+    for_area: bool = False  # an iCE40 that runs out of logic cells before it runs out of time
+    placement: tuple[str, ...] = ()  # further options of nextpnr
     large_ram_bits: int = 0  # in single-port RAM, which only the ring can use
     # The positive and the negative pin of each differential input, and their attributes.
     pairs: tuple[tuple[Pin, Pin], ...] = ()

@@ -29,5 +29,8 @@ BOARD = Board(
     pull_up={"PULLUP": 1},
     programmer="ice40_generic",
     synthesis=("-dsp",),
+    for_area=True,
+    # In a nearly full device, the default placer leaves wires so long that routing may never end.
+    placement=("--placer", "static"),
     large_ram_bits=4 * 16384 * 16,
 )
