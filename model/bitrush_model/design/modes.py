@@ -5,9 +5,6 @@ from dataclasses import replace
 
 from bitrush_model.design.blind import design_blind
 from bitrush_model.design.design import Design
-from bitrush_model.design.learned_site import on_site
-from bitrush_model.design.scan import design_following_scan, design_scan
-from bitrush_model.design.sequential import design_test
 from bitrush_model.errors import InputError, InputWarning
 from bitrush_model.physics.likelihood import require_resolved
 from bitrush_model.scenario import Background, Scenario
@@ -22,6 +19,11 @@ def make_design(scenario: Scenario, background: Background | None = None) -> Des
         )
     if scenario.mode == "blind":
         return design_blind(scenario, background)
+    # These need SciPy, which takes longer to load than a short run of a blind design does.
+    from bitrush_model.design.learned_site import on_site
+    from bitrush_model.design.scan import design_following_scan, design_scan
+    from bitrush_model.design.sequential import design_test
+
     if scenario.follow:
         return design_following_scan(scenario, background)
     require_resolved(scenario.sensors, scenario.gammas[0])
