@@ -61,6 +61,9 @@ BOARD = {
     "long outage": Kind(10, 600, 0.02),
     "clock stall": Kind(0.25, 0.35, 0.24),
 }
+# Two of these at once can look like a source to a small array, so a storm has one at most.
+CHANGES = {"lost samples", "slipping oscillator", "phase step", "rotated channels", "power step"}
+CHANGES |= {"source leaves", "sky lost"}
 HOLDUPS = {*PIPE, "clock stall"}
 INPUTS = {"pipe": (on_pipe, AIR | PIPE), "board": (on_board, AIR | BOARD)}
 
@@ -126,6 +129,8 @@ class Script:
         for _ in range(rng.randint(1, 3)):
             # Every kind has its turn before any comes again, and the input's own come first.
             self._deck = self._deck or rng.sample(list(self.audit.kinds), len(self.audit.kinds))
+            if CHANGES & {step.name for step in roof.steps} and self._deck[-1] in CHANGES:
+                break
             name = self._deck.pop()
             start_s = roof.now_s + rng.uniform(0.01, 0.15)
             stop_s = start_s + rng.uniform(*self.audit.kinds[name][:2])

@@ -7,7 +7,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::bitrush.InputWarning")
 
 
 @pytest.mark.parametrize(
-    ("where", "storms", "kinds"), [("pipe", 12, AIR | PIPE), ("board", 4, BOARD)]
+    ("where", "storms", "kinds"), [("pipe", 16, AIR | PIPE), ("board", 4, BOARD)]
 )
 def test_after_any_storm_the_station_is_clean_and_hears_a_new_jammer(where, storms, kinds):
     made, _ = weather(where, storms)

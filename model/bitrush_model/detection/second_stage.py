@@ -53,8 +53,6 @@ class SecondStage:
         self._memory = memory
         self._reports = ChangeReports(Timebase(design.scenario.sample_rate_hz), health, memory)
         self._reports.doubt_sky()
-        # Under a strong source the frames' own checks cannot tell whether a dead antenna is back.
-        health.leaves_dead_out = design.scenario.follow
         grace_s = _GRACE_DELAYS * design.expected.get("delay_worst_s", 0)
         self._grace = round(grace_s * design.scenario.sample_rate_hz)
         self.deferred: list[Edge] = []  # the detector's, while its alarm waits for the pin's
@@ -129,6 +127,7 @@ class SecondStage:
             was_learning = self._detector.learning
             self._detector.close_epoch()
             found += self._take_background(was_learning)
+        self._health.keeps_dead_out = self._scenario.follow and self._pin == _Pin.HIGH
         return found
 
     def withdraw(self, now: int, relearn: bool = True) -> list[Edge]:

@@ -62,7 +62,7 @@ class _BankRun:
         model, statistics = self._model, list[NDArray]()
         verdicts = model.feed(counted.snapshots, statistics.append if self._traced else None)
         blocks = model.blocks
-        if self._engine:
+        if self._engine is not None:
             verdicts = self._engine.feed(counted.samples)
             blocks = self._engine.blocks
         reached = self.start + blocks * model.bank.block
@@ -71,7 +71,7 @@ class _BankRun:
 
     def finish(self) -> list[Verdict]:
         """The gateware holds its last sample back until the next one comes."""
-        return self._moved(self._engine.finish()) if self._engine else []
+        return [] if self._engine is None else self._moved(self._engine.finish())
 
     def close(self) -> None:
         self._stack.close()

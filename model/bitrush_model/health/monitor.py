@@ -113,7 +113,9 @@ class HealthMonitor:
         self._suspected = np.zeros((antennas, antennas), np.complex128)
         self._motionless = 0
         self.left_out = np.zeros(antennas, np.bool_)  # until `take_back`
-        self.leaves_dead_out = False
+        # Under a source the checks of one frame cannot tell whether a dead antenna is back.
+        self.keeps_dead_out = False
+        self._dead = np.zeros(antennas, np.bool_)
         self.expect(known.coherence, known.snapshots)
 
     @property
@@ -124,7 +126,7 @@ class HealthMonitor:
 
     def take_back(self, antenna: int) -> None:
         channel = self._channels[antenna]
-        self.left_out[antenna] = False
+        self.left_out[antenna] = self._dead[antenna] = False
         channel["fault"], channel["loss"], channel["suspect"] = fault_checks.NONE, 0, 0
 
     def expect(self, coherence: NDArray[np.complex128], snapshots: float) -> None:
@@ -156,8 +158,10 @@ class HealthMonitor:
             if self.left_out[antenna]:
                 continue
             kind, detail = _KINDS[reports[frame, antenna]]
-            if kind == "dead" and self.leaves_dead_out:
+            was_dead, self._dead[antenna] = self._dead[antenna], kind == "dead"
+            if was_dead and kind == "recovered" and self.keeps_dead_out:
                 self.left_out[antenna] = out[frame:, antenna] = True
+                continue
             if kind == "duplicated" and values[frame, antenna] == antenna:
                 detail = "its I and Q give the same bits"
             moment = self._timebase.at(int(batch.ends[frame]))

@@ -16,11 +16,13 @@ _STILL = 0.1
 _CODE_LIKE, _SHORT_DUTY = 0.08, 0.5
 
 
+def _is_code_period(period_s: float) -> bool:
+    codes = period_s * CHIP_RATE_HZ / CHIPS
+    return abs(codes / max(round(codes), 1) - 1) < _CODE_LIKE
+
+
 def is_code_like(kind: Kind) -> bool:
-    if not kind.period_s:
-        return False
-    codes = kind.period_s * CHIP_RATE_HZ / CHIPS
-    in_step = abs(codes / max(round(codes), 1) - 1) < _CODE_LIKE
+    in_step = kind.period_s is not None and _is_code_period(kind.period_s)
     return in_step and (kind.duty or 1) >= _SHORT_DUTY
 
 
@@ -38,9 +40,11 @@ def periodic_source(
     if noise < _STILL:
         return None
 
+    centred = array._replace(samples=snapshots)
+
     def classified(response: NDArray) -> tuple[NDArray, Classification] | None:
-        aim = _at_pulses(snapshots, response, array.inflation) or Aim(response, response, noise)
-        found = classify(aim, array._replace(samples=snapshots), codes=False)
+        aim = _at_pulses(centred, response) or Aim(response, response, noise)
+        found = classify(aim, centred, codes=False)
         return (aim.response.astype(complex), found) if _is_jamming(found.kind) else None
 
     if known is not None and (found := classified(known)):
@@ -56,20 +60,21 @@ def _level_of(found: tuple[NDArray, Classification]) -> float:
     return found[1].snr_db
 
 
-def _at_pulses(snapshots: NDArray, response: NDArray, inflation: float) -> Aim | None:
+def _at_pulses(array: Beam, response: NDArray) -> Aim | None:
     """If the power towards `response` repeats: at what the pulses add to the time between them.
 
     That leaves the sky out, which may cancel their mean correlations in a small array.
     """
-    power = abs(response.conj().astype(np.complex64) @ snapshots) ** 2
-    if not (period := period_of(power, inflation)):
+    power = array.summed(response.conj().astype(np.complex64)).power
+    period = period_of(power, array.inflation)
+    if period is None or _is_code_period(period / array.rate_hz):
         return None
     order = folded(np.arange(len(power)), period)
     profile = power[order].mean(axis=1)
     profile -= profile.mean()
     # Signs have a fixed power, so pulses from elsewhere show as dips.
     profile *= np.sign((profile**3).sum())
-    parts = snapshots[:, order]
+    parts = array.samples[:, order]
     weighed = (parts * profile[:, None].astype(np.float32)).reshape(len(parts), -1)
     response = np.linalg.eigh(weighed @ parts.reshape(len(parts), -1).conj().T)[1][:, -1]
     between = parts[:, profile <= np.median(profile)].reshape(len(parts), -1)
