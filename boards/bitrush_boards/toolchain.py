@@ -136,11 +136,17 @@ def run_tool(name: str, arguments: Sequence[str], folder: Path) -> str:
     return output
 
 
-def _failure(name: str, output: str) -> ToolError:
+def _shortage(output: str) -> TooLarge | None:
     for cell, used, available in _USE_LINE.findall(output):
         if int(used) > int(available):
             what = _CELLS.get(cell, f"{cell} cells")
             return TooLarge(f"The design needs {used} {what}, and the device has {available}")
+    return None
+
+
+def _failure(name: str, output: str) -> ToolError:
+    if shortage := _shortage(output):
+        return shortage
     lines = output.strip().splitlines() or ["it printed nothing"]
     cause = next((line for line in lines if "ERROR" in line), lines[-1])
     if "legal placement" in cause:
@@ -154,6 +160,11 @@ def run_plan(plan: BuildPlan, folder: Path) -> Report:
         (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
     for tool, *arguments in json.loads(plan.files[f"{plan.script}.json"])["commands"]:
         arguments = [word for word in arguments if word != "--quiet"]
+        if "static" in arguments:
+            # That placer keeps looking for room in a device that has too little.
+            packing = [*arguments[: arguments.index("--asc")], "--pack-only"]
+            if shortage := _shortage(run_tool(tool, packing, folder)):
+                raise shortage
         run_tool(tool, arguments, folder)
         for seed in _OTHER_SEEDS if tool.startswith("nextpnr") else ():
             clocks = read_report(folder / REPORT).clocks.values()

@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 from bitrush_boards import toolchain
-from bitrush_boards.bitstream import TooSlow, checked_timing
+from bitrush_boards.bitstream import TooSlow, checked_timing, make_bitstream
 from bitrush_boards.catalog import NAMES, find_board
 from bitrush_boards.planning import plans
 from bitrush_boards.toolchain import Report, Timing, TooLarge, ToolError, _failure
@@ -73,6 +73,17 @@ def test_nextpnrs_table_of_use_explains_its_failure():
     error = _failure("nextpnr-ice40", log)
     assert isinstance(error, TooLarge)
     assert str(error) == "The design needs 37 block RAMs, and the device has 32"
+
+
+def test_a_design_that_is_too_large_never_reaches_the_static_placer(monkeypatch, tmp_path):
+    def run(name, arguments, folder):
+        assert name == "yosys" or "--pack-only" in arguments
+        return "Info: \t         ICESTORM_LC:    5495/   5280   104%\n"
+
+    monkeypatch.setattr(toolchain, "run_tool", run)
+    parameters = InstrumentParameters(CoreParameters(2), Sampling(), 1e5, 24e6)
+    with pytest.raises(TooLarge, match="needs 5495 logic cells, and the device has 5280"):
+        make_bitstream(find_board("icebreaker"), parameters, None, tmp_path)
 
 
 def test_a_tool_is_run_once_more_after_a_memory_fault(monkeypatch, tmp_path):
