@@ -8,6 +8,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from bitrush import load_design
+
 surface = SimpleNamespace(**runpy.run_path(Path(__file__).with_name("surface.py")))
 RELEASES = sorted((surface.FIXTURES / "releases").glob("*.json"))
 
@@ -76,4 +78,7 @@ def test_stored_designs_give_the_same_verdicts_and_blind_ones_the_same_incidents
         for new, old in zip(now[:-1], then[:-1], strict=True):
             # An alarm may come sooner, now that two stages look for it.
             assert new["time_s"] == pytest.approx(old["time_s"], abs=5e-3), name
-            assert new["event"] == "clear" or new["time_s"] <= old["time_s"] + 1e-4, name
+            # Judging an alarm leaves a bank steered otherwise, which may cost the next one a block.
+            late = 0 if old is then[0] else load_design(surface.FIXTURES / name).bank.block
+            assert new["event"] != "alarm" or new["sample"] <= old["sample"] + late, name
+            assert new["event"] in ("alarm", "clear") or new["time_s"] <= old["time_s"] + 1e-4, name

@@ -42,18 +42,28 @@ def periodic_source(
 
     centred = array._replace(samples=snapshots)
 
-    def classified(response: NDArray) -> tuple[NDArray, Classification] | None:
-        aim = _at_pulses(centred, response) or Aim(response, response, noise)
+    def classified(response: NDArray, plain: bool = True) -> tuple[NDArray, Classification] | None:
+        at_pulses = _at_pulses(centred, response)
+        aim = at_pulses or Aim(response, response, noise)
         found = classify(aim, centred, codes=False)
-        return (aim.response.astype(complex), found) if _is_jamming(found.kind) else None
+        if not _is_jamming(found.kind):
+            return None
+        # Against a lower noise, a satellite's ripple can pass for short pulses.
+        if (at_pulses or not plain) and _is_code_period(found.kind.period_s or 0):
+            return None
+        return aim.response.astype(complex), found
 
     if known is not None and (found := classified(known)):
         return found
     sizes = np.sqrt(np.maximum(powers, 0.05))
     pulsed = axes * sizes @ _least_gaussian((axes / sizes).conj().T @ snapshots)
     # A sweep within the band is no more pulsed than satellites are, and may be weaker than they.
-    responses = pulsed / np.linalg.norm(pulsed), axes[:, -1], axes[:, -2]
-    return max(filter(None, map(classified, responses)), key=_level_of, default=None)
+    candidates = [
+        classified(pulsed / np.linalg.norm(pulsed)),
+        classified(axes[:, -1]),
+        classified(axes[:, -2], plain=False),
+    ]
+    return max(filter(None, candidates), key=_level_of, default=None)
 
 
 def _level_of(found: tuple[NDArray, Classification]) -> float:
