@@ -178,7 +178,7 @@ class Pipe:
             roof.now_s = max(self._sent_s, roof.now_s + length_s / 10)
             yield roof.signs(self.CHUNK)
 
-    def in_background(self, work):
+    def in_background(self, work, endless):
         def result():
             signs, _ = work()
             waited_s, self.waited_s = self.waited_s, 0.0

@@ -172,7 +172,7 @@ class PipeInput(FileInput):
     def _chunks(self) -> Iterator[Chunk]:
         samples, silent_s = self.reader.samples(), time.monotonic()
         while True:
-            reading = in_background(lambda: (next(samples, None), waited_s()))
+            reading = in_background(lambda: (next(samples, None), waited_s()), endless=True)
             while not wait([reading], _TICK_S).done:
                 if self._pace:
                     yield self._silence(self._pace, silent_s)

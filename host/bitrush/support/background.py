@@ -1,4 +1,4 @@
-"""Work in a thread that cannot hold up the program's exit."""
+"""Work in a thread of its own."""
 
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -8,8 +8,11 @@ from typing import TypeVar
 T = TypeVar("T")
 
 
-def in_background(work: Callable[[], T]) -> Future[T]:
-    """An executor's threads are waited for at exit, and a silent pipe would keep one for ever."""
+def in_background(work: Callable[[], T], endless: bool = False) -> Future[T]:
+    """The program's exit waits for it, unless it may be `endless`, as a silent pipe is.
+
+    A thread that is cut off within a compiled library can abort the whole process.
+    """
     future: Future[T] = Future()
 
     def run() -> None:
@@ -18,5 +21,5 @@ def in_background(work: Callable[[], T]) -> Future[T]:
         except BaseException as error:
             future.set_exception(error)
 
-    Thread(target=run, daemon=True).start()
+    Thread(target=run, daemon=endless).start()
     return future

@@ -21,7 +21,7 @@ class Upheld(NamedTuple):
 
     def could_hide_in(self, energy: float) -> bool:
         """Whether a misfit of that energy for each pair may be this source."""
-        return energy > (self.power / np.count_nonzero(self.response)) ** 2 / 4
+        return energy > (self.power / int(np.count_nonzero(self.response))) ** 2 / 4
 
     def is_on(self, before: Matrix, after: Matrix) -> bool:
         excess = np.vdot(self.response, off_diagonal(after - before) @ self.response).real

@@ -59,11 +59,12 @@ def test_a_cache_that_a_power_cut_has_emptied_is_filled_again(tmp_path, ending):
 def test_a_live_run_has_nothing_left_to_compile_once_its_pipe_is_open(bitrush):
     design = api.design(api.Scenario(mode="blind", follow=True, sensors=4))
     api.save_design(design, "design.json")
+    # Both come once the host has learned its background.
     sources = [
-        api.Source(0, 20, start_s=0.2, stop_s=0.23, waveform="chirp"),
-        api.Source(-5, -40, start_s=0.21, stop_s=0.24, waveform="tone"),
+        api.Source(0, 20, start_s=0.6, stop_s=0.63, waveform="chirp"),
+        api.Source(-5, -40, start_s=0.61, stop_s=0.64, waveform="tone"),
     ]
-    path = api.generate(design, "air", sources, duration_s=0.3, sky=True)
+    path = api.generate(design, "air", sources, duration_s=0.8, sky=True)
     samples = path.with_suffix(".sigmf-data").read_bytes()
     printed = subprocess.check_output([sys.executable, "-c", REHEARSED], input=samples)
     events, late = json.loads(printed)
