@@ -141,9 +141,9 @@ def test_an_alarm_lasts_as_its_source_does_however_the_sky_moves(
     mode, standalone, snr_db, stop_s, racing
 ):
     sources = Source(snr_db, 10, 0, 0.2, stop_s), Source(-12, -30, 0, stop_s + 1, stop_s + 1.02)
-    alarm, clear, again, _ = told(
-        following(mode), recorded(sources, stop_s + 1.1, racing=racing), standalone
-    )
+    events = told(following(mode), recorded(sources, stop_s + 1.1, racing=racing), standalone)
+    # To a line of antennas, a sky that has turned this far in a second is a step of their phases.
+    alarm, clear, again, _ = (e for e in events if getattr(e, "kind", None) != "phase_step")
     assert 0.2 < alarm.time_s < 0.21
     assert stop_s < clear.time_s < stop_s + 1 < again.time_s < stop_s + 1.01
 
