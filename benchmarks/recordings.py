@@ -132,7 +132,7 @@ def comparison_table(folder: Path, commit: str) -> None:
         if flags:
             bitrush(folder, "design", "--mode", mode, "-o", f"{mode}.json", path=paths[1])
         detect = partial(bitrush, folder, "detect", "long", "--json", *flags)
-        turns = [[detect(path=path) for path in paths] for _ in range(6)]
+        turns = [[detect(path=path) for path in paths] for _ in range(4)]
         now, then = map(min, zip(*turns, strict=True))
         ratios = now.wall_s / then.wall_s, now.memory_mb / then.memory_mb
         print(f"| {mode} | {ratios[0]:.2f} | {ratios[1]:.2f} |", flush=True)

@@ -16,8 +16,8 @@ from bitrush_model.sources.periodic import periodic_source
 EVERY_S = 5.0
 # The same while a source is there, so that its alarm soon clears.
 _RECHECK_S = 0.02
-# A longer alarm may have ended because its source became background, so a scan follows at once.
-_LONG_ALARM_S = 0.03
+# A longer alarm, or one that is withdrawn, may have ended because its source became background.
+_LONG_ALARM_S = 0.1
 # Antennas times dwells that a scan takes, so that a small array finds as faint a source.
 _ANTENNA_DWELLS = 16
 
@@ -50,9 +50,10 @@ class BackgroundScan:
         self.due = start + air.dwell if scenario.follow else math.inf
         self._response: NDArray | None = None  # of the source that the last scan found
 
-    def after_alarm(self, began: int, now: int) -> None:
+    def after_alarm(self, began: int, now: int, withdrawn: bool) -> None:
         """An alarm has ended now, and its sources' signs are no background."""
-        if self._scenario.follow and now - began > _LONG_ALARM_S * self._scenario.sample_rate_hz:
+        is_long = now - began > _LONG_ALARM_S * self._scenario.sample_rate_hz
+        if self._scenario.follow and (is_long or withdrawn):
             self.due = now
         self.due = max(self.due, now + self._span)
 

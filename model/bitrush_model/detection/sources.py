@@ -67,7 +67,7 @@ class Sources:
     def end(self, now: int, until: int, withdrawn: bool) -> Iterator[Onset | SourceEnd]:
         """The last detector goes off at `until`."""
         yield from self._tracks.end(now, until, withdrawn=withdrawn)
-        self._scan.after_alarm(self._began, until)
+        self._scan.after_alarm(self._began, until, withdrawn)
 
     def flush(self, now: int, gone: bool) -> Iterator[Onset | SourceEnd]:
         """Report every track, since nothing more will come. With `gone`, each ends too."""

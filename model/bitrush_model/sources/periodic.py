@@ -11,6 +11,7 @@ from bitrush_model.sources.periods import folded, period_of
 _STARTS, _ROUNDS = 4, 4
 # With less noise than this, the comparators stand still or copy each other.
 _STILL = 0.1
+_SMALL_ARRAY = 8
 # A satellite's code repeats too, and a front end's filter turns that into ripple of its power and
 # frequency. Within this share of the code's period or a multiple, only pulses this short count.
 _CODE_LIKE, _SHORT_DUTY = 0.08, 0.5
@@ -57,12 +58,11 @@ def periodic_source(
         return found
     sizes = np.sqrt(np.maximum(powers, 0.05))
     pulsed = axes * sizes @ _least_gaussian((axes / sizes).conj().T @ snapshots)
-    # A sweep within the band is no more pulsed than satellites are, and may be weaker than they.
-    candidates = [
-        classified(pulsed / np.linalg.norm(pulsed)),
-        classified(axes[:, -1]),
-        classified(axes[:, -2], plain=False),
-    ]
+    candidates = [classified(pulsed / np.linalg.norm(pulsed)), classified(axes[:, -1])]
+    # A sweep within the band is no more pulsed than satellites are. To a small array, several of
+    # those can together be stronger than it.
+    if len(snapshots) <= _SMALL_ARRAY:
+        candidates.append(classified(axes[:, -2], plain=False))
     return max(filter(None, candidates), key=_level_of, default=None)
 
 

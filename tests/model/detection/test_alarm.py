@@ -7,8 +7,10 @@ import pytest
 from bitrush_model.bits import Signs
 from bitrush_model.design.modes import make_design
 from bitrush_model.detection.alarm import AlarmState
+from bitrush_model.detection.analysis import Analysis
+from bitrush_model.detection.batches import Gap, Reset
 from bitrush_model.detection.pipeline import events_of
-from bitrush_model.events import Timebase
+from bitrush_model.events import Health, Timebase
 from bitrush_model.findings import Cause, Detection, Edge
 from bitrush_model.simulation.signals import Source
 
@@ -34,6 +36,13 @@ def test_the_alarm_is_on_while_it_has_a_cause(edges, events):
         made = state.apply(Edge(now, CAUSES[letter.lower()], detection))
         given.append(" ".join(event.name for event in made))
     assert given == events
+
+
+def test_what_an_input_reports_is_put_in_time_order(array_of):
+    design = make_design(array_of(sensors=4).scenario)
+    notes = [Health(sample, 0.0, None, "gap") for sample in (900, 300, 600)]
+    step = Analysis(Reset(0, design), 1.0).step(Gap(1000, notes))
+    assert [event.sample for event in step.events] == [300, 600, 900]
 
 
 @pytest.fixture(scope="module")
